@@ -1,0 +1,1 @@
+"""The machinery that all samplers share: interface, parameter rules, loops and tables."""

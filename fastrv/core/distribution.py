@@ -1,0 +1,176 @@
+"""The interface between samplers and the generator."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from ..simd.vec import F32, F64, I64
+from .layout import frozen_copy
+from .plan import Plan
+from .rules import Rule, one_of
+
+
+def scipy_stats() -> Any:
+    """`scipy.stats`, which takes longer to import than all of fastrv."""
+    import scipy.stats
+
+    return scipy.stats
+
+
+class Distribution:
+    """An immutable, picklable sampler for `Generator.sample`.
+
+    Attributes
+    ----------
+    batch_shape : tuple of int
+        The shape that the parameters broadcast to.
+    event_shape : tuple of int
+        The shape of one variate: ``()`` for a number, ``(d,)`` for a vector.
+    dtype : numpy.dtype
+        The type of the values when the call names none.
+    """
+
+    _rules: ClassVar[Mapping[str, Rule]] = {}
+    _methods: ClassVar[tuple[str, ...]] = ()
+    _formula: ClassVar[Callable[..., Plan]]
+    _arguments: dict[str, Any]
+    _borrows = False
+
+    batch_shape: tuple[int, ...] = ()
+    event_shape: tuple[int, ...] = ()
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, parameter: str) -> Any: ...
+
+    def _set(self, **arguments: Any) -> None:
+        """Check the constructor's arguments, given in its order, and keep them as attributes."""
+        shapes = {}
+        for name, rule in self._rules.items():
+            value = arguments[name] = rule(name, arguments[name])
+            if isinstance(value, np.ndarray):
+                shapes[name] = value.shape[: value.ndim - rule.core_ndim]
+                if not self._borrows:
+                    arguments[name] = frozen_copy(value)
+        if self._methods:
+            arguments["method"] = one_of("method", arguments["method"], self._methods)
+        self.__dict__.update(arguments, _arguments=arguments, _plans={})
+        if shapes:
+            self._keep(batch_shape=broadcast_shapes(shapes))
+
+    def _keep(self, **derived: Any) -> None:
+        """Set attributes during construction."""
+        self.__dict__.update(derived)
+
+    @classmethod
+    def _borrowing(cls, *arguments: Any) -> Self:
+        """Construct without copying arrays, for an object that lives for one call."""
+        self = cls.__new__(cls)
+        self.__dict__["_borrows"] = True
+        self.__init__(*arguments)  # type: ignore[misc]
+        return self
+
+    @property
+    def dtype(self) -> np.dtype:
+        return F64
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        """Pick the algorithm. The plan may have a wider type than `dtype`, but never a narrower."""
+        return self._formula(*self._arguments.values())
+
+    def _integer_range(self) -> tuple[float, float] | None:
+        """Bounds that integer values pass with a chance below 2**-64, if any are known."""
+        return None
+
+    def _plan(self, dtype: np.dtype | None = None) -> Plan:
+        if dtype is None:
+            dtype = self.dtype
+        if (plan := self._plans.get(dtype)) is None:
+            self._check_dtype(dtype)
+            plan = self._plans[dtype] = self._build(dtype)
+        return plan
+
+    def _check_dtype(self, dtype: np.dtype) -> None:
+        name, own = type(self).__name__, self.dtype
+        if dtype == own:
+            return
+        if own.kind not in "iub":
+            if own.kind != "f" or dtype not in (F32, F64):
+                choices = "float32 or float64" if own.kind == "f" else own
+                raise TypeError(f"Unsupported dtype {dtype!r} for {name}: dtype must be {choices}")
+        elif dtype.kind not in "iub" or not dtype.isnative:
+            raise TypeError(f"Unsupported dtype {dtype!r} for {name}: dtype must be an integer type")
+        elif bounds := self._integer_range():
+            require_fit(name, *bounds, dtype)
+
+    def to_scipy(self) -> Any:
+        """The same law as a frozen `scipy.stats` distribution.
+
+        Returns
+        -------
+        frozen distribution
+
+        Raises
+        ------
+        TypeError
+            If the law has no known distribution function, as for a `Transformed`.
+        """
+        raise TypeError(f"{type(self).__name__} has no known density or SciPy counterpart")
+
+    @cached_property
+    def _scipy(self) -> Any:
+        return self.to_scipy()
+
+    def _density(self, x: np.ndarray) -> Any:
+        """The pdf or pmf at values that this distribution drew."""
+        return getattr(self._scipy, "pmf" if hasattr(self._scipy, "pmf") else "pdf")(x)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable: make a new one")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(self._arguments.values())
+
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=8):
+            arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments.items())
+        return f"{type(self).__name__}({arguments})"
+
+
+class IntegerDistribution(Distribution):
+    """A distribution of counts, int64 unless the call says otherwise."""
+
+    @property
+    def dtype(self) -> np.dtype:
+        return I64
+
+
+def broadcast_shapes(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
+    if len(distinct := set(shapes.values())) == 1:
+        return distinct.pop()
+    try:
+        return np.broadcast_shapes(*distinct)
+    except ValueError:
+        listing = ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
+        raise ValueError(
+            f"shape mismatch: objects cannot be broadcast to a single shape: {listing}"
+        ) from None
+
+
+def integer_limits(dtype: np.dtype) -> tuple[int, int]:
+    bits = 1 if dtype.kind == "b" else 8 * dtype.itemsize
+    return (-(1 << bits - 1), (1 << bits - 1) - 1) if dtype.kind == "i" else (0, (1 << bits) - 1)
+
+
+def require_fit(name: str, low: float, high: float, dtype: np.dtype) -> None:
+    least, greatest = integer_limits(dtype)
+    if low < least or high > greatest:
+        raise ValueError(
+            f"dtype {dtype} is too narrow for {name}, whose values may run from {low:.0f} to "
+            f"{high:.0f}"
+        )

@@ -1,0 +1,161 @@
+"""Formulas: one attempt at a variate, written for vectors and compiled into a kernel."""
+
+import itertools
+import struct
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial, reduce
+from operator import or_
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..engines.base import ROW_STRIDE
+from ..simd.elementary import log_regular, unit_interval
+from ..simd.flow import Variable, count_up, patch
+from ..simd.memory import Pointer
+from ..simd.routine import Routine, vector_lanes
+from ..simd.special import normal_quantile
+from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, interleave, where
+from .loop import PROGRAM_HEAD
+from .plan import Kernel
+
+# A formula's annotations give the types of its parameters: `Vec` is float64, `Int` is int64,
+# and a `Pointer` is a table that all elements share.
+Int: TypeAlias = Vec
+_DTYPES = {"Vec": F64, "Int": I64, "Pointer": None}
+
+
+class Draw:
+    """A formula's source of randomness, and its way to reject. Each call takes a new slot."""
+
+    def __init__(self, words: Pointer, lanes: int, thorough: Vec) -> None:
+        self._words, self._lanes, self._thorough = words, lanes, thorough
+        self.rows = 0
+        self.defers = False
+        self.accepted: Vec | None = None
+
+    def word(self) -> Vec:
+        """64 random bits. Use the top ones: an LCG's low bits are weak."""
+        self.rows += 1
+        return self._words.load((self.rows - 1) * ROW_STRIDE, self._lanes)
+
+    def uniform(self, dtype: np.dtype = F64) -> Vec:
+        """Uniform on the open interval (0, 1)."""
+        return unit_interval(self.word(), dtype)
+
+    def exponential(self, dtype: np.dtype = F64) -> Vec:
+        """-log(1 - U), from 1.1e-16 to 36.7 in either dtype."""
+        return -log_regular(unit_interval(~self.word()), dtype)
+
+    def normal(self) -> Vec:
+        """Standard normal by inversion, never 0 and at most 8.21 in size."""
+        return normal_quantile(self.uniform())
+
+    def accept(self, mask: Vec) -> None:
+        """Draw again, with new words, wherever the mask is false. Not for use inside a branch."""
+        self.accepted = mask if self.accepted is None else self.accepted & mask
+
+    def squeeze(self, sure: Vec, test: Callable[[], Vec]) -> Vec:
+        """``sure | test()``, as a mask for `accept`.
+
+        The first pass skips the costly test. The lanes left in doubt are packed together and
+        run again with the same words, so the test runs on full vectors.
+        """
+        self.defers = True
+        return patch(sure, ~sure & self._thorough, test)
+
+
+class Facts(NamedTuple):
+    """What tracing finds out about a formula."""
+
+    rows: int
+    dtype: str
+    outputs: int
+    defers: bool
+
+
+class Formula:
+    """Wraps ``function(draw, *parameters, **flags)``, which returns one `Vec` or a pair.
+
+    Calling it with numbers, arrays or other plans gives a plan. There is one kernel for scalar
+    parameters, whose set-up LLVM lifts out of the loop, and one for arrays, for each setting of
+    the boolean flags.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        code = function.__code__
+        self._flags = code.co_varnames[code.co_argcount :][: code.co_kwonlyargcount]
+        self.dtypes = [
+            _DTYPES[function.__annotations__[name]]
+            for name in code.co_varnames[1 : code.co_argcount]
+        ]
+        self._routines: dict[tuple[bool, ...], Routine] = {}
+        FORMULAS.append(self)
+
+    def __call__(self, *arguments: Any, **flags: bool) -> Kernel:
+        return Kernel(self, arguments, tuple([bool(flags[name]) for name in self._flags]))
+
+    @cached_property
+    def program(self) -> struct.Struct:
+        return struct.Struct("q" * PROGRAM_HEAD + "".join("qd"[d is F64] for d in self.dtypes))
+
+    def routine(self, *variant: bool) -> Routine:
+        """The kernel for (are parameters arrays, *flags)."""
+        if variant not in self._routines:
+            name = f"{self._function.__module__}.{self._function.__qualname__}{variant}"
+            self._routines.setdefault(variant, Routine(name, 8, partial(self._trace, variant)))
+        return self._routines[variant]
+
+    def routines(self) -> Iterator[Routine]:
+        """Every kernel that this formula can need."""
+        layouts = (False, True) if any(d is not None for d in self.dtypes) else (False,)
+        for variant in itertools.product(layouts, *[(False, True)] * len(self._flags)):
+            yield self.routine(*variant)
+
+    def _trace(
+        self,
+        variant: tuple[bool, ...],
+        words: Vec,
+        scalars: Vec,
+        columns: Vec,
+        column_length: Vec,
+        out: Vec,
+        count: Vec,
+        failures: Vec,
+        thorough: Vec,
+    ) -> tuple[Vec, Facts]:
+        varying, flags = variant[0], dict(zip(self._flags, variant[1:], strict=True))
+        lanes = vector_lanes()
+        parameters: list[Any] = [
+            Pointer(Pointer(scalars, I64).load(j), F64)
+            if dtype is None
+            else Pointer(scalars, dtype).load(j).spread(lanes)
+            for j, dtype in enumerate(self.dtypes)
+        ]
+        failed = Variable(constant(0, I64))
+
+        with count_up(0, count, lanes) as i:
+            numbers = [j for j, dtype in enumerate(self.dtypes) if dtype is not None and varying]
+            for row, j in enumerate(numbers):
+                column = Pointer(columns, parameters[j].dtype) + row * column_length
+                parameters[j] = column.load(i, lanes)
+            draw = Draw(Pointer(words, U64) + i, lanes, thorough != 0)
+            result = self._function(draw, *parameters, **flags)
+            values = list(result) if isinstance(result, tuple) else [result]
+
+            floats = [parameters[j] for j in numbers if parameters[j].dtype == F64]
+            missing = reduce(or_, (x != x for x in floats), constant(0, BOOL))
+            if floats and values[0].dtype.kind == "f":
+                values = [where(missing, float("nan"), value) for value in values]
+            stored = interleave(*values) if len(values) == 2 else values[0]
+            Pointer(out, stored.dtype).store(i * len(values), stored)
+
+            if draw.accepted is not None:
+                bits = (~(draw.accepted | missing)).packed()
+                Pointer(failures + (i >> 3), bits.dtype).store(0, bits)
+                failed.set(failed.get() | bits.to(I64))
+        return failed.get(), Facts(draw.rows, stored.dtype.name, len(values), draw.defers)
+
+
+FORMULAS: list[Formula] = []

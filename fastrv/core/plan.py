@@ -1,0 +1,151 @@
+"""Plans: samplers with their algorithm chosen and their parameters bound."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..engines import Xoshiro
+from ..simd.routine import MAX_LANES
+from .batch import Batch, child_slot
+from .layout import CHUNK, pieces
+from .loop import MAX_ATTEMPTS, run
+
+if TYPE_CHECKING:
+    from .formula import Formula
+
+_NOTHING = np.empty((0, 0), np.int64)
+_BYTE = np.dtype(np.uint8)
+# Without buffers, the length of a piece only bounds the wait for Ctrl-C.
+_UNBUFFERED_CHUNK = 2**18
+# For work whose result does not depend on random words.
+ANY_ENGINE = Xoshiro(0)
+
+
+class Plan:
+    """Fills batches with `width` values of `dtype` for each element."""
+
+    dtype: np.dtype
+    width = 1
+    # The most elements that a caller should ask for at once.
+    chunk = CHUNK
+    # The user's own callables may not be thread-safe.
+    calls_user = False
+
+    def fill(self, batch: Batch, out: np.ndarray) -> None:
+        """Write the batch's values to `out`, which is flat, contiguous and of `dtype`."""
+        raise NotImplementedError
+
+    def values(self, batch: Batch) -> np.ndarray:
+        out = np.empty(batch.count * self.width, self.dtype)
+        if batch.count:
+            self.fill(batch, out)
+        return out
+
+
+class Kernel(Plan):
+    """A formula bound to numbers, arrays, tables, and plans that draw a parameter at random."""
+
+    # Or-ed into the slot, to ask the engine for `FULL_WORDS`.
+    slot_flags = 0
+
+    def __init__(self, formula: Formula, arguments: tuple[Any, ...], flags: tuple[bool, ...]):
+        self._arguments = arguments  # keeps the tables alive
+        scalars, columns, varying = [], [], False
+        for argument, dtype in zip(arguments, formula.dtypes, strict=True):
+            if dtype is None:
+                scalars.append(argument.__array_interface__["data"][0])
+                continue
+            columns.append((argument, dtype))
+            # Only the array kernel looks out for NaN.
+            scalar = isinstance(argument, int | float) and argument == argument
+            scalars.append(argument if scalar else 0)
+            varying |= not scalar
+        self._columns = columns if varying else []
+        self.chunk = CHUNK if varying else _UNBUFFERED_CHUNK
+
+        address, facts, _ = formula.routine(varying, *flags).load()
+        self.dtype, self.width = np.dtype(facts.dtype), facts.outputs
+        head = address, facts.rows, self.width * self.dtype.itemsize, facts.defers
+        self._program = np.frombuffer(formula.program.pack(*head, *scalars), np.int64)
+        self._run = run.load()
+
+    def _gather(self, batch: Batch) -> np.ndarray:
+        columns = np.empty((len(self._columns), batch.count + MAX_LANES), np.int64)
+        for index, (argument, dtype) in enumerate(self._columns):
+            row = columns[index, : batch.count].view(dtype)
+            if isinstance(argument, np.ndarray):
+                batch.read(argument, row)
+            elif not isinstance(argument, Plan):
+                row.fill(argument)
+            elif argument.dtype == dtype:
+                argument.fill(batch.child(index), row)
+            else:
+                row[:] = argument.values(batch.child(index))
+        return columns
+
+    def fill(self, batch: Batch, out: np.ndarray) -> None:
+        columns = self._gather(batch) if self._columns else _NOTHING
+        sites = _NOTHING if batch.sites is None else batch.sites
+        engine, slot = batch.engine._native, batch.slot | self.slot_flags
+        if not self._run(engine, self._program, slot, batch.start, sites, columns, out.view(_BYTE)):
+            raise RuntimeError(
+                f"no draw was accepted in {MAX_ATTEMPTS} attempts: the period of {batch.engine} "
+                "is too short for this method"
+            )
+
+
+class Paired(Plan):
+    """Deals a kernel's two independent outputs to positions 2k and 2k + 1.
+
+    Neighbours then share words, so the pair draws from a slot private to `method`.
+    """
+
+    def __init__(self, kernel: Kernel, method: int) -> None:
+        self._kernel, self._private = kernel, -(2**40) - method
+        self.dtype, self.chunk = kernel.dtype, kernel.chunk
+
+    def fill(self, batch: Batch, out: np.ndarray) -> None:
+        slot = child_slot(batch.slot, self._private)
+        start, count = batch.start, batch.count
+        if batch.sites is not None:
+            sites = batch.sites.copy()
+            sites[0] >>= 1
+            both = self._kernel.values(Batch(batch.engine, slot, 0, count, (), 0, sites))
+            out[:] = np.where(batch.sites[0] & 1, both[1::2], both[::2])
+        elif (start | count) & 1:
+            pairs = ((start & 1) + count + 1) // 2
+            both = self._kernel.values(Batch(batch.engine, slot, start // 2, pairs, ()))
+            out[:] = both[start & 1 :][:count]
+        else:
+            self._kernel.fill(Batch(batch.engine, slot, start // 2, count // 2, ()), out)
+
+
+class Steps(Plan):
+    """A plan whose `fill` is a Python function that draws from the plans `parts`."""
+
+    def __init__(
+        self,
+        fill: Callable[[Batch, np.ndarray], None],
+        dtype: Any,
+        *parts: Plan,
+        width: int = 1,
+        calls_user: bool = False,
+    ) -> None:
+        self._fill, self.dtype, self.width = fill, np.dtype(dtype), width
+        self.chunk = max(1, CHUNK // max(width, 1))
+        self.calls_user = calls_user or any(part.calls_user for part in parts)
+
+    def fill(self, batch: Batch, out: np.ndarray) -> None:
+        self._fill(batch, out)
+
+
+def evaluate(kernel: Kernel, shape: tuple[int, ...]) -> np.ndarray:
+    """Run a formula that draws nothing over its array arguments. A pair adds a last axis."""
+    out = np.empty(shape + (2,) * (kernel.width - 1), kernel.dtype)
+    flat, width = out.reshape(-1), kernel.width
+    for low, high in pieces(flat.size // width):
+        kernel.fill(Batch(ANY_ENGINE, 0, 0, high - low, shape, low), flat[low * width : high * width])
+    return out

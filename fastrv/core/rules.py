@@ -1,0 +1,144 @@
+"""The vocabulary of parameter rules.
+
+A rule turns an argument into a Python number or an array, or raises. Messages begin with NumPy's
+wording, which programs match on. Arrays are never converted or expanded here, so a check needs
+no memory that grows with them.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .layout import CHUNK, without_repeats
+
+INT64_MAX = 2**63 - 1
+
+
+def as_numbers(name: str, value: Any, kind: type = float) -> Any:
+    """A Python float or int, or an array that NumPy would read as one of float64 or int64."""
+    dtype = np.float64 if kind is float else np.int64
+    try:
+        array = np.asarray(value)
+        if not np.can_cast(array.dtype, dtype):
+            if isinstance(value, np.ndarray):
+                raise TypeError(f"Cannot cast array data from {array.dtype!r} to {np.dtype(dtype)!r}")
+            array = np.asarray(array.tolist(), dtype=dtype)
+            if isinstance(value, str | bytes | None):
+                raise TypeError(f"got {value!r}")
+    except (TypeError, ValueError, OverflowError) as error:
+        wanted = "a real number" if kind is float else "a 64-bit integer"
+        raise type(error)(f"{name} must be {wanted} or an array of them: {error}") from None
+    return array if array.ndim else kind(array)
+
+
+def extremes(value: Any) -> tuple[Any, ...]:
+    """The least and the greatest value, and NaN if there is one. Empty for an empty array."""
+    if not isinstance(value, np.ndarray):
+        return (value,)
+    if value.size == 0:
+        return ()
+    distinct = without_repeats(value)
+    least = np.asarray(distinct.min()).item()
+    if least == least:
+        return least, np.asarray(distinct.max()).item()
+    return np.fmin.reduce(distinct, None).item(), np.fmax.reduce(distinct, None).item(), least
+
+
+def largest(value: Any) -> Any:
+    return max(extremes(value), default=0)
+
+
+def over_chunks(function: Callable[..., Any], *values: Any, dtype: Any = np.float64) -> list[Any]:
+    """`function` of successive chunks of the broadcast values, converted to `dtype`."""
+    if not any(isinstance(value, np.ndarray) for value in values):
+        return [function(*values)]
+    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+    dtypes = None if dtype is None else [dtype] * len(values)
+    chunks = np.nditer(values, flags, op_dtypes=dtypes, casting="unsafe", buffersize=CHUNK)
+    with np.errstate(all="ignore"):
+        return [function(*chunk) if len(values) > 1 else function(chunk) for chunk in chunks]
+
+
+def anywhere(predicate: Callable[..., Any], *values: Any, dtype: Any = np.float64) -> bool:
+    """Whether a predicate of several parameters holds for some element."""
+    if not any(isinstance(value, np.ndarray) for value in values):
+        return bool(predicate(*values))
+    return any(over_chunks(lambda *chunk: predicate(*chunk).any(), *values, dtype=dtype))
+
+
+def is_scalar(*values: Any) -> bool:
+    return not any(isinstance(value, np.ndarray) for value in values)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """An interval that a parameter must lie in."""
+
+    demand: str = ""
+    # NumPy's message, with {0} for the name.
+    violation: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    kind: type = float
+    allows_nan: bool = True
+    refuses_negative_zero: bool = False
+    too_large: str = ""
+    # How many trailing axes belong to one value: 1 for a vector, 2 for a matrix.
+    core_ndim: int = 0
+
+    def __call__(self, name: str, value: Any) -> Any:
+        if type(value) is not self.kind or (self.kind is int and abs(value) > INT64_MAX):
+            value = as_numbers(name, value, self.kind)
+        if self.demand:
+            for x in extremes(value):
+                if not (self.low <= x <= self.high or (x != x and self.allows_nan)):
+                    self._refuse(name, value, x)
+                if x == 0 and self.refuses_negative_zero and anywhere(_is_negative_zero, value):
+                    self._refuse(name, value, -0.0)
+        # Adding 0.0 turns -0.0 into 0.0, so that equal arguments give equal bits.
+        return value + 0.0 if type(value) is float else value
+
+    def _refuse(self, name: str, value: Any, offender: Any) -> None:
+        violation = self.too_large if self.too_large and offender > self.high else self.violation
+        if isinstance(value, np.ndarray):
+            violation = violation.replace("is NaN", "contains NaNs")
+        raise ValueError(f"{violation.format(name)}: {name} must be {self.demand}, got {offender}")
+
+
+def _is_negative_zero(x: Any) -> Any:
+    return (x == 0) & np.signbit(x)
+
+
+_TINIEST = math.ulp(0.0)
+
+REAL = Rule()
+NON_NEGATIVE = Rule("non-negative", "{0} < 0", 0.0, refuses_negative_zero=True)
+POSITIVE = Rule("positive", "{0} <= 0", _TINIEST)
+PROBABILITY = Rule("in [0, 1]", "{0} < 0, {0} > 1 or {0} is NaN", 0.0, 1.0, allows_nan=False)
+POSITIVE_PROBABILITY = Rule(
+    "in (0, 1]", "{0} <= 0, {0} > 1 or {0} contains NaNs", _TINIEST, 1.0, allows_nan=False
+)
+COUNT = Rule("a non-negative integer", "{0} < 0", 0, kind=int)
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    """A named option; None picks the first."""
+    if value is None:
+        return next(iter(choices))
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
+def whole_number(name: str, value: Any, least: int = 0) -> int:
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, got {value!r}") from None
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}, got {number}")
+    return number

@@ -1,0 +1,47 @@
+"""The exponential distribution."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core import functions
+from ..core.distribution import Distribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..core.plan import Plan
+from ..core.rules import NON_NEGATIVE
+from ..simd.vec import F32, F64, Vec
+
+
+@Formula
+def _exponential(draw: Draw, scale: Vec, *, single: bool) -> Vec:
+    dtype = F32 if single else F64
+    return scale.to(dtype) * draw.exponential(dtype)
+
+
+class Exponential(Distribution):
+    """The exponential distribution, by inversion: ``-scale * log(1 - U)``.
+
+    The tail reaches 36.7 times `scale`, in float32 too.
+
+    Parameters
+    ----------
+    scale : float or array_like
+        The mean, which is 1 / rate. Non-negative.
+    """
+
+    _rules = {"scale": NON_NEGATIVE}
+
+    def __init__(self, scale: ArrayLike = 1.0) -> None:
+        self._set(scale=scale)
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        return _exponential(self.scale, single=dtype == F32)
+
+    def _density(self, x: np.ndarray) -> Any:
+        return functions.exp(x / -self.scale) / self.scale
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().expon(scale=self.scale)

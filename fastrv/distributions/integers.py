@@ -1,0 +1,169 @@
+"""Exactly uniform integers.
+
+Lemire, "Fast random integer generation in an interval" (2019), doi:10.1145/3230636.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.distribution import Distribution, integer_limits, scipy_stats
+from ..core.formula import Draw, Formula, Int
+from ..core.plan import Kernel, Plan
+from ..core.rules import INT64_MAX, Rule, anywhere, extremes, is_scalar
+from ..engines.base import FULL_WORDS
+from ..simd.flow import patch
+from ..simd.vec import I64, U64, Vec, multiply_wide, where
+
+# Up to this many values, an LCG's own words do, and give the textbook floor(kU).
+_TEXTBOOK_SPAN = 2**16
+
+
+def _scale_word(word: Vec, last: Vec) -> tuple[Vec, Vec]:
+    """The high and low words of ``word * (last + 1)``, where that factor may be 2**64."""
+    high, low = multiply_wide(word, last)
+    low = low + word
+    return high + (low < word).to(U64), low
+
+
+def draw_up_to(draw: Draw, last: Vec) -> Vec:
+    """An unsigned integer from 0 to `last`."""
+    offset, fraction = _scale_word(draw.word(), last)
+
+    def unbiased() -> Vec:
+        return fraction >= ~last % where(~last == 0, last.full(1), last + 1)
+
+    sure = fraction > last
+    draw.accept(patch(sure, ~sure, unbiased))
+    return offset
+
+
+@Formula
+def _fixed_range(draw: Draw, low: Int, last: Int, threshold: Int) -> Vec:
+    offset, fraction = _scale_word(draw.word(), last.view(U64))
+    draw.accept(fraction >= threshold.view(U64))
+    return low + offset.view(I64)
+
+
+@Formula
+def _any_range(draw: Draw, low: Int, high: Int, excluded: Int) -> Vec:
+    return low + draw_up_to(draw, (high - excluded - low).view(U64)).view(I64)
+
+
+def _signed(value: Any) -> Any:
+    """The int64 with the same low 64 bits. Arrays wrap when the kernel reads them."""
+    return (value + 2**63) % 2**64 - 2**63 if isinstance(value, int) else value
+
+
+def with_full_words(kernel: Kernel) -> Kernel:
+    kernel.slot_flags = FULL_WORDS
+    return kernel
+
+
+class _Bound(Rule):
+    """Integers of any size. Floats are truncated, as NumPy truncates them."""
+
+    def __call__(self, name: str, value: Any) -> Any:
+        if type(value) is int:
+            return value
+        try:
+            array = np.asarray(value)
+            if array.ndim == 0:
+                return int(array.item())
+            if array.dtype.kind in "iub":
+                return array
+            # A list that mixes negative and very large integers would lose bits as float64.
+            exact = np.frompyfunc(int, 1, 1)(np.asarray(value, dtype=object))
+        except (TypeError, ValueError, OverflowError) as error:
+            raise type(error)(f"{name} must be an integer or an array of them: {error}") from None
+        return _narrowed(exact)
+
+
+def _narrowed(exact: np.ndarray) -> np.ndarray:
+    """Python integers as a native array, if they fit one."""
+    least, greatest = (exact.min(), exact.max()) if exact.size else (0, 0)
+    for dtype in (I64, U64):
+        if integer_limits(dtype)[0] <= least and greatest <= integer_limits(dtype)[1]:
+            return exact.astype(dtype)
+    return exact
+
+
+class Integers(Distribution):
+    """The uniform distribution on a range of integers, without any bias.
+
+    Parameters
+    ----------
+    low : int or array_like
+        The least value. If `high` is None, this is the upper bound and the least value is 0.
+    high : int or array_like, optional
+        The upper bound, above `low`. All values must fit the dtype.
+    endpoint : bool
+        Whether the upper bound is itself a value.
+    """
+
+    _rules = {"low": _Bound(kind=int), "high": _Bound(kind=int)}
+
+    def __init__(
+        self, low: ArrayLike, high: ArrayLike | None = None, endpoint: bool = False
+    ) -> None:
+        bounds = (0, low) if high is None else (low, high)
+        self._set(low=bounds[0], high=bounds[1], endpoint=bool(endpoint))
+        excluded = int(not endpoint)
+        least = min(extremes(self.low), default=0)
+        greatest = max(extremes(self.high), default=1) - excluded
+        self._keep(_range=(least, greatest))
+        self._check_range(self.dtype)
+
+        high = self.high
+        if isinstance(high, np.ndarray) and high.dtype == object:  # it holds 2**64
+            high, excluded = _narrowed(high - excluded), 0
+        elif isinstance(high, int):
+            high, excluded = high - excluded, 0
+        self._keep(_high=high, _excluded=excluded)
+        if greatest < least and 0 not in self.batch_shape or anywhere(
+            lambda a, b: a >= b if excluded else a > b, self.low, high, dtype=None
+        ):
+            from_zero = is_scalar(self.low) and self.low == 0
+            wordings = ("high <= 0", "high < 0") if from_zero else ("low >= high", "low > high")
+            raise ValueError(f"{wordings[self.endpoint]}: the range must hold an integer")
+
+    @property
+    def dtype(self) -> np.dtype:
+        least, greatest = self._range
+        return U64 if greatest > INT64_MAX and least >= 0 else I64
+
+    def _check_range(self, dtype: np.dtype) -> None:
+        least, greatest = integer_limits(dtype)
+        for name, wrong in ("low", self._range[0] < least), ("high", self._range[1] > greatest):
+            if wrong:
+                raise ValueError(f"{name} is out of bounds for {dtype}")
+
+    def _check_dtype(self, dtype: np.dtype) -> None:
+        if dtype.kind in "iub":
+            if not dtype.isnative:
+                raise ValueError(f"dtype must have the native byte order, got {dtype!r}")
+            self._check_range(dtype)
+        super()._check_dtype(dtype)
+
+    def _integer_range(self) -> tuple[float, float]:
+        return self._range
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        if self.batch_shape:
+            kernel = with_full_words(
+                _any_range(_signed(self.low), _signed(self._high), self._excluded)
+            )
+        else:
+            span = self._high - self.low + 1
+            kernel = _fixed_range(_signed(self.low), _signed(span - 1), _signed(2**64 % span))
+            if span > _TEXTBOOK_SPAN:
+                with_full_words(kernel)
+        if dtype == U64:
+            kernel.dtype = U64
+        return kernel
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().randint(self.low, self.high + np.int64(self.endpoint))

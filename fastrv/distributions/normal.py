@@ -1,0 +1,126 @@
+"""The normal distribution, by five classical methods."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core import functions
+from ..core.distribution import Distribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..core.plan import Paired, Plan
+from ..core.rules import NON_NEGATIVE, REAL, is_scalar
+from ..simd.elementary import log_regular, sincos_turns
+from ..simd.vec import F32, F64, Vec, copysign, fma, minimum, polynomial, sqrt
+
+BOX_MULLER, POLAR = range(2)
+
+
+def box_muller_pair(log_u: Vec, turns: Vec) -> tuple[Vec, Vec]:
+    """Box and Muller (1958), doi:10.1214/aoms/1177706645."""
+    radius = sqrt(-2.0 * log_u)
+    sine, cosine = sincos_turns(turns)
+    return radius * cosine, radius * sine
+
+
+def polar_pair(u1: Vec, u2: Vec) -> tuple[Vec, Vec, Vec]:
+    """Two normals, and whether to accept them. Marsaglia and Bray (1964), doi:10.1137/1006063."""
+    v1, v2 = fma(u1, 2.0, -1.0), fma(u2, 2.0, -1.0)
+    w = fma(v1, v1, v2 * v2)
+    factor = sqrt(-2.0 * log_regular(w) / w)
+    return v1 * factor, v2 * factor, (w > 0.0) & (w < 1.0)
+
+
+def hastings_quantile(p: Vec, log_tail: Vec) -> Vec:
+    """Within 3e-3 only. Hastings, *Approximations for Digital Computers* (1955)."""
+    t = sqrt(-2.0 * log_tail)
+    size = t - polynomial(t, (2.30753, 0.27061)) / polynomial(t, (1.0, 0.99229, 0.04481))
+    return size * copysign(1.0, p - 0.5)
+
+
+def draw_pair(draw: Draw, dtype: np.dtype = F64) -> tuple[Vec, Vec]:
+    """The radius keeps 52 bits in float32 too, so both dtypes reach 8.57."""
+    return box_muller_pair(log_regular(draw.uniform(), dtype), draw.uniform(dtype))
+
+
+@Formula
+def _box_muller(draw: Draw, loc: Vec, scale: Vec, *, single: bool) -> tuple[Vec, ...]:
+    dtype = F32 if single else F64
+    return tuple(fma(scale.to(dtype), z, loc.to(dtype)) for z in draw_pair(draw, dtype))
+
+
+@Formula
+def _polar(draw: Draw, loc: Vec, scale: Vec) -> tuple[Vec, Vec]:
+    z1, z2, inside = polar_pair(draw.uniform(), draw.uniform())
+    draw.accept(inside)
+    return fma(scale, z1, loc), fma(scale, z2, loc)
+
+
+@Formula
+def _inversion(draw: Draw, loc: Vec, scale: Vec) -> Vec:
+    return fma(scale, draw.normal(), loc)
+
+
+@Formula
+def _rejection(draw: Draw, loc: Vec, scale: Vec) -> Vec:
+    """A half-normal under an exponential envelope, with a random sign."""
+    # The halves of one uniform give the sign and, rescaled, the uniform of the test.
+    y, v = draw.exponential(), fma(draw.uniform(), 2.0, -1.0)
+    draw.accept(-2.0 * log_regular(abs(v)) > (y - 1.0) * (y - 1.0))
+    return fma(scale, copysign(y, v), loc)
+
+
+@Formula
+def _hastings(draw: Draw, loc: Vec, scale: Vec) -> Vec:
+    p = draw.uniform()
+    return fma(scale, hastings_quantile(p, log_regular(minimum(p, 1.0 - p))), loc)
+
+
+@Formula
+def _rescale(draw: Draw, z: Vec, loc: Vec, scale: Vec) -> Vec:
+    return fma(scale, z, loc)
+
+
+_UNPAIRED = {"inversion": _inversion, "rejection": _rejection, "hastings": _hastings}
+
+
+class Normal(Distribution):
+    """The normal distribution.
+
+    Parameters
+    ----------
+    loc : float or array_like
+        The mean.
+    scale : float or array_like
+        The standard deviation. Non-negative.
+    method : {"box_muller", "polar", "inversion", "rejection", "hastings"}, optional
+        The default is "box_muller", the fastest. "hastings" is an approximation with errors up
+        to 3e-3; the others are exact to rounding out to 8 standard deviations.
+    """
+
+    _rules = {"loc": REAL, "scale": NON_NEGATIVE}
+    _methods = ("box_muller", "polar", *_UNPAIRED)
+
+    def __init__(
+        self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0, method: str | None = None
+    ) -> None:
+        self._set(loc=loc, scale=scale, method=method)
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        if self.method in _UNPAIRED:
+            return _UNPAIRED[self.method](self.loc, self.scale)
+        if not is_scalar(self.loc, self.scale):
+            return _rescale(Normal(method=self.method)._plan(dtype), self.loc, self.scale)
+        if self.method == "polar":
+            return Paired(_polar(self.loc, self.scale), POLAR)
+        return Paired(_box_muller(self.loc, self.scale, single=dtype == F32), BOX_MULLER)
+
+    def _density(self, x: np.ndarray) -> Any:
+        z = (x - self.loc) / self.scale
+        return functions.exp(-0.5 * z * z) / (self.scale * math.sqrt(2 * math.pi))
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().norm(self.loc, self.scale)

@@ -1,0 +1,74 @@
+"""The continuous uniform distribution."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.distribution import Distribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..core.plan import Plan
+from ..core.rules import REAL, anywhere, is_scalar
+from ..simd.elementary import next_below
+from ..simd.vec import F32, F64, Vec, fma, maximum, minimum, where
+
+
+@Formula
+def _unit(draw: Draw, *, single: bool) -> Vec:
+    return draw.uniform(F32 if single else F64)
+
+
+@Formula
+def _uniform(draw: Draw, low: Vec, high: Vec, *, single: bool) -> Vec:
+    dtype = F32 if single else F64
+    least, greatest = low.to(dtype), high.to(dtype)
+    value = fma((high - low).to(dtype), draw.uniform(dtype), least)
+    # Rounding must not reach `high`, nor, in float32, fall below `low`.
+    least = where(least.to(F64) < low, -next_below(-least), least)
+    greatest = where(greatest.to(F64) < high, greatest, next_below(greatest))
+    return where(low == high, value, minimum(maximum(value, least), greatest))
+
+
+def _has_no_float32(low: Any, high: Any) -> Any:
+    low, high = np.float64(low), np.float64(high)
+    with np.errstate(over="ignore"):
+        least = np.float32(low)
+        least = np.where(least < low, np.nextafter(least, np.float32(np.inf)), least)
+        overflows = np.isinf(np.float32(np.maximum(np.maximum(-low, high), high - low)))
+    return overflows | ((least >= high) & (low < high))
+
+
+class Uniform(Distribution):
+    """The uniform distribution on [low, high). Rounding never gives `high`.
+
+    Parameters
+    ----------
+    low, high : float or array_like
+        The bounds, with ``high - low`` finite and non-negative.
+    """
+
+    _rules = {"low": REAL, "high": REAL}
+
+    def __init__(self, low: ArrayLike = 0.0, high: ArrayLike = 1.0) -> None:
+        self._set(low=low, high=high)
+        if anywhere(lambda a, b: (b < a) | ((b - a) * 0 != 0), self.low, self.high):
+            if anywhere(lambda a, b: (b - a) * 0 != 0, self.low, self.high):
+                wording = "Range" if self.batch_shape else "high - low range"
+                raise OverflowError(f"{wording} exceeds valid bounds: high - low must be finite")
+            raise ValueError("high - low < 0: high must be at least low")
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        if is_scalar(self.low, self.high) and (self.low, self.high) == (0, 1):
+            return _unit(single=dtype == F32)
+        if dtype == F32 and anywhere(_has_no_float32, self.low, self.high):
+            raise ValueError("for dtype float32, [low, high) must hold a float32 and fit its range")
+        return _uniform(self.low, self.high, single=dtype == F32)
+
+    def _density(self, x: np.ndarray) -> Any:
+        return 1 / (self.high - self.low) if self.high > self.low else math.inf
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().uniform(self.low, np.subtract(self.high, self.low, dtype=float))

@@ -1,0 +1,70 @@
+"""The default engine: xoshiro256++ lanes, seeded afresh for every tile."""
+
+import numpy as np
+
+from ..simd.flow import Variable, count_up
+from ..simd.memory import Pointer
+from ..simd.routine import routine
+from ..simd.vec import U64, Vec, lane_numbers, rotate_left
+from .base import ROW_STRIDE, TILE, Engine, load_sites
+from .philox import philox
+
+LANES = 16
+# Positions are below 2**63, so this bit keeps seeding counters apart from sparse ones.
+_SEEDING = 1 << 63
+
+
+def _step(state: list[Variable]) -> Vec:
+    s0, s1, s2, s3 = (part.get() for part in state)
+    following = s0 ^ s3 ^ s1, s1 ^ s2 ^ s0, s2 ^ s0 ^ (s1 << 17), rotate_left(s3 ^ s1, 45)
+    for part, value in zip(state, following, strict=True):
+        part.set(value)
+    return rotate_left(s0 + s3, 23) + s0
+
+
+@routine
+def _dense(key: Vec, slot: Vec, start: Vec, count: Vec, out: Vec) -> None:
+    secret, mask = Pointer(key, U64).load(0), Pointer(key, U64).load(1)
+    offset = start & (TILE - 1)
+    counter = ((start - offset).view(U64) | _SEEDING) + lane_numbers(LANES)
+    stream = slot.view(U64) ^ mask
+    seeds = *philox(counter, stream, secret), *philox(counter + LANES, stream, secret)
+    state = [Variable(seed) for seed in seeds]
+    with count_up(LANES - 1, offset, LANES):
+        _step(state)
+    with count_up(-(offset & (LANES - 1)), count, LANES) as i:
+        Pointer(out, U64).store(i, _step(state))
+
+
+@routine
+def _sparse(
+    key: Vec, slot: Vec, rows: Vec, positions: Vec, salts: Vec, count: Vec, out: Vec
+) -> None:
+    secret, mask = Pointer(key, U64).load(0), Pointer(key, U64).load(1)
+    with count_up(0, rows, 2) as row, count_up(0, count, 2 * LANES) as i:
+        position, shift = load_sites(positions, salts, i, 2 * LANES)
+        stream = (shift + (slot + row).view(U64)) ^ mask
+        for half, words in enumerate(philox(position, stream, secret)):
+            Pointer(out, U64).store((row + half) * ROW_STRIDE + i, words)
+
+
+class Xoshiro(Engine):
+    """The default engine: xoshiro256++ for runs of positions, Philox4x32-10 for retries.
+
+    Each tile of 2,048 positions runs 16 xoshiro256++ lanes that Philox seeds from the key, the
+    slot, the tile and the lane, so any position is reached in constant time. Not for cryptography.
+
+    Parameters
+    ----------
+    seed : None, int, sequence of int or SeedSequence
+        Gives the 128-bit key. None takes fresh entropy from the operating system.
+
+    References
+    ----------
+    Blackman and Vigna (2021), doi:10.1145/3460772.
+    """
+
+    _routines = _dense, _sparse
+
+    def _key(self) -> list[int]:
+        return self.seed_sequence.generate_state(2, np.uint64).tolist()

@@ -1,0 +1,44 @@
+"""Writes a batch to an array of any layout and dtype, piece by piece, on several threads."""
+
+import numpy as np
+
+from ..core.batch import Batch
+from ..core.distribution import require_fit
+from ..core.layout import CHUNK, pieces, write_range
+from ..core.plan import Plan
+from .threads import default_threads, share
+
+# Below this many values a thread costs more to start than it saves.
+_VALUES_PER_THREAD = 2**18
+
+
+def fill(plan: Plan, batch: Batch, out: np.ndarray, threads: int | None) -> None:
+    direct = out.dtype == plan.dtype and out.flags.c_contiguous
+    if direct and 0 < out.size <= CHUNK:
+        plan.fill(batch, out if out.ndim == 1 else out.reshape(-1))
+    elif out.size:
+        _fill_in_pieces(plan, batch, out, threads, direct)
+
+
+def _fill_in_pieces(
+    plan: Plan, batch: Batch, out: np.ndarray, threads: int | None, direct: bool
+) -> None:
+    width, offset, length = plan.width, 0, plan.chunk if direct else min(plan.chunk, CHUNK)
+
+    def work(low: int, high: int) -> None:
+        low, high = max(low - offset, 0), high - offset
+        if direct:
+            plan.fill(batch.part(low, high), out.reshape(-1)[low * width : high * width])
+            return
+        values = plan.values(batch.part(low, high))
+        if out.dtype.kind in "iub" and out.dtype != values.dtype:
+            require_fit("this sample", values.min().item(), values.max().item(), out.dtype)
+        with np.errstate(over="ignore", under="ignore"):
+            write_range(out, low * width, values)
+
+    # Pieces that begin at multiples of their length waste no part of a tile or a pair.
+    if batch.count > length:
+        offset = batch.start % length
+    useful = 1 if plan.calls_user else out.size // _VALUES_PER_THREAD
+    threads = min(useful, threads or default_threads()) if useful > 1 else 1
+    share(work, pieces(offset + batch.count, length), threads)

@@ -1,0 +1,76 @@
+"""Checks `size`, `dtype` and `out` against a distribution."""
+
+import operator
+from typing import Any
+
+import numpy as np
+
+from ..core.distribution import Distribution
+
+
+def as_shape(size: Any) -> tuple[int, ...]:
+    if type(size) is int and size >= 0:
+        return (size,)
+    try:
+        lengths = size if np.iterable(size) else [size]
+        if any(isinstance(length, bool) for length in lengths):
+            raise TypeError
+        shape = tuple(operator.index(length) for length in lengths)
+    except TypeError:
+        raise TypeError(f"size must be an integer or a tuple of integers, got {size!r}") from None
+    if min(shape, default=0) < 0:
+        raise ValueError(f"negative dimensions are not allowed: size is {size!r}")
+    return shape
+
+
+def as_dtype(dtype: Any) -> np.dtype:
+    try:
+        return np.dtype(dtype)
+    except TypeError as error:
+        raise TypeError(f"dtype must name a NumPy type: {error}") from None
+
+
+def _check_out(out: Any, dtype: np.dtype | None) -> None:
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"out must be a NumPy array, got {type(out).__name__}")
+    if not (out.flags.forc and out.flags.behaved and out.dtype.isnative):
+        raise ValueError(
+            "Supplied output array must be contiguous, writable, aligned, and in machine "
+            "byte-order: out is not"
+        )
+    if dtype is not None and out.dtype != dtype:
+        raise TypeError(
+            f"Supplied output array has the wrong type. Expected {dtype}, got {out.dtype}: "
+            "out must match dtype"
+        )
+
+
+def resolve(
+    dist: Distribution, size: Any, dtype: Any, out: Any = None
+) -> tuple[tuple[int, ...], np.dtype]:
+    """The shape of the result without the axis of a vector, and its dtype."""
+    if not isinstance(dist, Distribution):
+        raise TypeError(
+            f"dist must be a fastrv distribution, got {dist!r}; fastrv.from_scipy wraps SciPy's"
+        )
+    if dtype is not None:
+        dtype = as_dtype(dtype)
+    shape = dist.batch_shape if size is None else as_shape(size)
+    if out is not None:
+        _check_out(out, dtype)
+        dtype = out.dtype
+        if size is None:
+            shape = out.shape[: max(out.ndim - len(dist.event_shape), 0)]
+        if out.shape != shape + dist.event_shape:
+            raise ValueError(
+                f"size must match out.shape when used together: out has shape {out.shape}, "
+                f"the result {shape + dist.event_shape}"
+            )
+    if (batch := dist.batch_shape) and batch != shape:
+        trailing = zip(reversed(batch), reversed(shape), strict=False)
+        if len(batch) > len(shape) or any(have not in (1, want) for have, want in trailing):
+            raise ValueError(
+                f"shape mismatch: Output size {shape} is not compatible with broadcast "
+                f"dimensions of inputs {batch}."
+            )
+    return shape, dist.dtype if dtype is None else dtype

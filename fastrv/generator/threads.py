@@ -1,0 +1,72 @@
+"""How many threads to use, and how they share the pieces of one call."""
+
+import math
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+
+
+@cache
+def _container_quota() -> float:
+    """The cores' worth of time that a cgroup grants, which affinity does not show."""
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):
+            fields = []
+            for name in names:
+                with open(f"/sys/fs/cgroup/{name}") as file:
+                    fields += file.read().split()
+            quota, period = map(int, fields)
+            if quota > 0:
+                return math.ceil(quota / period)
+    return math.inf
+
+
+def default_threads() -> int:
+    if setting := os.environ.get("FASTRV_NUM_THREADS", "").strip():
+        if not setting.isdecimal() or int(setting) < 1:
+            raise ValueError(f"FASTRV_NUM_THREADS must be a positive integer, got {setting!r}")
+        return int(setting)
+    # This variable is shared with other libraries, so a value we cannot read is not our error.
+    setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if setting.isdecimal() and int(setting) >= 1:
+        return int(setting)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(min(cores or 1, _container_quota()))
+
+
+def share(work: Callable[[int, int], None], pieces: Iterator[tuple[int, int]], threads: int) -> None:
+    """Run `work` on every piece, in this thread and ``threads - 1`` others.
+
+    Threads live for one call, so a fork finds no pool in a broken state. The first error, or
+    Ctrl-C, stops them all after their current piece.
+    """
+    errors: list[BaseException] = []
+    turn = threading.Lock()
+
+    def drain() -> None:
+        try:
+            while not errors:
+                with turn:
+                    piece = next(pieces, None)
+                if piece is None:
+                    return
+                work(*piece)
+        except BaseException as error:
+            errors.append(error)
+
+    helpers = []
+    try:
+        with suppress(RuntimeError):  # the system is out of threads: go on with fewer
+            for _ in range(threads - 1):
+                helper = threading.Thread(target=drain, name="fastrv")
+                helper.start()
+                helpers.append(helper)
+        drain()
+    except BaseException as error:
+        errors.append(error)
+    for helper in helpers:
+        helper.join()
+    if errors:
+        raise errors[0]

@@ -1,0 +1,5 @@
+"""Vector arithmetic, elementary functions, compilation and the disk cache.
+
+A function over `Vec` values is ordinary Python. It runs once, at compile time, and each
+operation appends an LLVM vector instruction to the routine that Numba then compiles.
+"""

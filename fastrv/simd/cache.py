@@ -1,0 +1,82 @@
+"""The disk cache of machine code.
+
+Numba's own cache watches only the file of the compiled function, shares one index file between
+processes, and fails without a writable folder. Here each entry is one atomically written file in
+a folder named after all of the package's source, and any failure is a cache miss.
+"""
+
+import hashlib
+import os
+import pickle
+import shutil
+import sys
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:24]
+
+
+@cache
+def folders() -> list[Path]:
+    """The folders to read from, in order. Entries go to the first that is writable."""
+    sources = sorted(_PACKAGE.rglob("*.py"))
+    if not sources:
+        return []
+    version = _digest(b"\0".join(path.read_bytes() for path in sources))
+    installation = f"fastrv-{_digest(bytes(_PACKAGE))}"
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen, installation, version)]
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return [_PACKAGE / "__pycache__" / "kernels" / version, Path(user_cache, installation, version)]
+
+
+def _file_name(key: str) -> str:
+    import llvmlite
+    import numba
+    import numpy
+    from numba.core.registry import cpu_target
+
+    cpu = cpu_target.target_context.codegen().magic_tuple()
+    versions = sys.version, numba.__version__, llvmlite.__version__, numpy.__version__
+    return _digest(repr((key, cpu, versions, numba.config.BOUNDSCHECK)).encode())
+
+
+def load(key: str) -> Any:
+    """The entry saved under `key` for this CPU and these versions, or None."""
+    for folder in folders():
+        with suppress(OSError):
+            checksum, _, payload = (folder / _file_name(key)).read_bytes().partition(b"\n")
+            if checksum == _digest(payload).encode():
+                return pickle.loads(payload)
+    return None
+
+
+def save(key: str, entry: Any) -> None:
+    from numba.core.serialize import dumps
+
+    payload = dumps(entry)
+    for folder in folders():
+        draft = folder / f"{os.urandom(8).hex()}.tmp"
+        try:
+            _create(folder)
+            draft.write_bytes(_digest(payload).encode() + b"\n" + payload)
+            draft.replace(folder / _file_name(key))
+            return
+        except OSError:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def _create(folder: Path) -> None:
+    """Make the folder, and drop those of this installation's earlier source."""
+    if not folder.is_dir():
+        folder.mkdir(parents=True, exist_ok=True)
+        for sibling in folder.parent.iterdir():
+            if sibling != folder:
+                shutil.rmtree(sibling, ignore_errors=True)

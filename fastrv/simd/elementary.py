@@ -1,0 +1,151 @@
+"""Elementary functions on vectors, each within 2 ulp and the same bits on every CPU.
+
+Range reductions follow Cody and Waite, *Software Manual for the Elementary Functions* (1980).
+"""
+
+import math
+
+import numpy as np
+
+from . import coefficients as fitted
+from .flow import patch
+from .vec import (
+    F32,
+    F64,
+    U32,
+    U64,
+    Vec,
+    clamp,
+    copysign,
+    fma,
+    polynomial,
+    where,
+)
+
+LN2, LN2_REST = 0.6931471805599453, 2.3190468138462996e-17
+HALF_PI, HALF_PI_REST = 1.5707963267948966, 6.123233995736766e-17
+SMALLEST_NORMAL = 2.0**-1022
+
+_ONE_BITS = 0x3FF0000000000000
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_TWO_TO_52_BITS = 0x4330000000000000
+# Adding this rounds to an integer and leaves that integer in the low bits.
+_ROUNDER = {F64: 1.5 * 2.0**52, F32: 1.5 * 2.0**23}
+
+
+def unit_interval(word: Vec, dtype: np.dtype = F64) -> Vec:
+    """The top 52 bits (float32: 23) as the midpoint of their cell of (0, 1).
+
+    The ends are 2**-53 and 1 - 2**-53 (float32: 2**-24), and ``1 - u`` is exact.
+    """
+    if dtype == F32:
+        return ((word >> 41).to(U32) | 0x3F800000).view(F32) - (1 - 2.0**-24)
+    return ((word >> 12) | _ONE_BITS).view(F64) - (1 - 2.0**-53)
+
+
+def _split(x: Vec) -> tuple[Vec, Vec]:
+    """e and f with x = 2**e (1 + f) and 1 + f between sqrt(1/2) and sqrt(2)."""
+    shifted = x.view(U64) + (_ONE_BITS - _ROOT_HALF_BITS)
+    exponent = ((shifted >> 52) | _TWO_TO_52_BITS).view(F64) - (2.0**52 + 1023)
+    return exponent, ((shifted & (2**52 - 1)) + _ROOT_HALF_BITS).view(F64) - 1.0
+
+
+def _log_of_parts(exponent: Vec, f: Vec, correction: Vec | None = None) -> Vec:
+    double = f.dtype == F64
+    s = f / (f + 2.0)
+    z = s * s
+    series = polynomial(z, fitted.ATANH if double else fitted.ATANH_32)
+    rest = LN2_REST if double else LN2 - float(np.float32(LN2))
+    small = exponent * rest if correction is None else fma(exponent, rest, correction)
+    return fma(exponent, LN2, f + fma(s, fma(z, series, -f), small))
+
+
+def log_regular(x: Vec, dtype: np.dtype = F64) -> Vec:
+    """log of a float64 that is positive, finite and not subnormal.
+
+    For a float32 result the argument is reduced before it is narrowed, which keeps both tails.
+    """
+    exponent, f = _split(x)
+    return _log_of_parts(exponent.to(dtype), f.to(dtype))
+
+
+def log(x: Vec) -> Vec:
+    """log of any x >= 0."""
+    tiny = x < SMALLEST_NORMAL
+    exponent, f = _split(x * where(tiny, 2.0**54, 1.0))
+    finite = _log_of_parts(where(tiny, exponent - 54.0, exponent), f)
+    return where(x > 0.0, where(x < math.inf, finite, x), -math.inf)
+
+
+def log1p(x: Vec) -> Vec:
+    """log(1 + x) for finite x >= -1."""
+    rounded = x + 1.0
+    exponent, f = _split(rounded)
+    result = _log_of_parts(exponent, f, (x - (rounded - 1.0)) / rounded)
+    return where(rounded > 0.0, result, -math.inf)
+
+
+def _reduce_exponent(x: Vec) -> tuple[Vec, Vec, Vec]:
+    """k, as a two's-complement word, and r + rest = x - k log(2)."""
+    rounded = fma(x, 1 / LN2, _ROUNDER[F64])
+    k = rounded - _ROUNDER[F64]
+    return rounded.view(U64), fma(k, -LN2, x), k * -LN2_REST
+
+
+def _power_of_two(k: Vec) -> Vec:
+    return ((k << 52) + _ONE_BITS).view(F64)
+
+
+def exp(x: Vec) -> Vec:
+    """exp of anything but NaN, overflowing to infinity and underflowing gradually."""
+    k, r, rest = _reduce_exponent(clamp(x, -746.0, 710.0))
+    r = r + rest
+    reduced = polynomial(r, (1.0, 1.0, *fitted.EXP))
+    # 2**k itself may be out of range.
+    half = k >> 1
+    return reduced * _power_of_two(half) * _power_of_two(k - half)
+
+
+def expm1(x: Vec) -> Vec:
+    """exp(x) - 1 of anything but NaN."""
+    k, r, rest = _reduce_exponent(clamp(x, -40.0, 700.0))
+    scale = _power_of_two(k)
+    curvature = fma(r * r, polynomial(r, fitted.EXP), fma(rest, r, rest))
+    return patch(fma(scale, curvature, fma(scale, r, scale - 1.0)), x > 700.0, lambda: exp(x))
+
+
+def sincos_turns(turns: Vec) -> tuple[Vec, Vec]:
+    """sin and cos of 2 pi `turns`, for |turns| < 2**20, in float64 or float32."""
+    double = turns.dtype == F64
+    bits, top = (U64, 62) if double else (U32, 30)
+    rounded = fma(turns, 4.0, _ROUNDER[turns.dtype])
+    r = fma(turns, 4.0, _ROUNDER[turns.dtype] - rounded)
+    z = r * r
+    rest = HALF_PI_REST if double else HALF_PI - float(np.float32(HALF_PI))
+    sine = fma(r, HALF_PI, r * polynomial(z, (rest, *(fitted.SINE if double else fitted.SINE_32))))
+    cosine = polynomial(z, (1.0, *(fitted.COSINE if double else fitted.COSINE_32)))
+
+    quadrant = rounded.view(bits) << top
+    odd, sign = (quadrant & (1 << top)) != 0, 2 << top
+    return (
+        (where(odd, cosine, sine).view(bits) ^ (quadrant & sign)).view(turns.dtype),
+        (where(odd, -sine, cosine).view(bits) ^ (quadrant & sign)).view(turns.dtype),
+    )
+
+
+def atan(x: Vec) -> Vec:
+    size = abs(x)
+    large, middle = size > 1 + math.sqrt(2), size > 0.66
+    numerator = where(large, -1.0, where(middle, size - 1.0, size))
+    t = numerator / where(large, size, where(middle, size + 1.0, 1.0))
+    quarter_turns = where(large, 1.0, where(middle, 0.5, 0.0))
+    z = t * t
+    small = fma(t * z, polynomial(z, fitted.ATAN), quarter_turns * HALF_PI_REST)
+    return copysign(fma(quarter_turns, HALF_PI, t + small), x)
+
+
+def next_below(x: Vec) -> Vec:
+    """The greatest float below a finite x, in float64 or float32."""
+    bits = x.view(U64 if x.dtype == F64 else U32)
+    away_from_zero = (bits | (1 << (8 * x.dtype.itemsize - 1))) + 1
+    return where(x > 0.0, bits - 1, away_from_zero).view(x.dtype)

@@ -1,0 +1,66 @@
+"""Branches, loops and variables for traced code."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from .vec import I64, Operand, Vec, align, builder, constant, where
+
+
+class Variable:
+    """A value that a loop or a branch may change."""
+
+    def __init__(self, initial: Vec) -> None:
+        self._like = initial
+        with builder().goto_entry_block():
+            self._cell = builder().alloca(initial.value.type)
+        self.set(initial)
+
+    def get(self) -> Vec:
+        return self._like.holding(builder().load(self._cell))
+
+    def set(self, value: Operand) -> None:
+        builder().store(align(value, self._like)[0].value, self._cell)
+
+
+@contextmanager
+def if_any(mask: Vec) -> Iterator[None]:
+    """Run the block, on all lanes, if the mask holds in at least one."""
+    with builder().if_then(mask.any().value):
+        yield
+
+
+@contextmanager
+def while_any(condition: Callable[[], Vec]) -> Iterator[Vec]:
+    """Repeat the block while the condition holds in some lane, and yield that condition."""
+    test, body, done = (builder().append_basic_block() for _ in range(3))
+    builder().branch(test)
+    builder().position_at_end(test)
+    mask = condition()
+    builder().cbranch(mask.any().value, body, done)
+    builder().position_at_end(body)
+    yield mask
+    builder().branch(test)
+    builder().position_at_end(done)
+
+
+@contextmanager
+def count_up(start: Vec | int, stop: Vec | int, step: int = 1) -> Iterator[Vec]:
+    """``for i in range(start, stop, step)`` at run time."""
+    counter = Variable(start if isinstance(start, Vec) else constant(start, I64))
+    with while_any(lambda: counter.get() < stop):
+        index = counter.get()
+        yield index
+        counter.set(index + step)
+
+
+def patch(value: Vec, mask: Vec, replacement: Callable[[], Operand]) -> Vec:
+    """``where(mask, replacement(), value)``, skipping the work when no lane needs it."""
+    result = Variable(value)
+    with if_any(mask):
+        result.set(where(mask, replacement(), value))
+    return result.get()
+
+
+def choose(mask: Vec, if_true: Callable[[], Vec], if_false: Callable[[], Vec], like: Vec) -> Vec:
+    """``where(mask, if_true(), if_false())`` of the type of `like`, skipping an unused side."""
+    return patch(patch(like, mask, if_true), ~mask, if_false)

@@ -1,0 +1,84 @@
+"""Loads and stores for traced code. Nothing here checks bounds."""
+
+from __future__ import annotations
+
+import numpy as np
+from llvmlite import ir
+
+from .vec import I32, I64, Vec, builder, concatenate, constant, llvm_type, shuffle
+
+ROW_LENGTH = 8
+
+
+def prefetch_for_write(target: ir.IRBuilder, address: ir.Value) -> None:
+    byte_pointer = ir.IntType(8).as_pointer()
+    flag = llvm_type(I32)
+    signature = ir.FunctionType(ir.VoidType(), [byte_pointer, flag, flag, flag])
+    function = target.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
+    target.call(function, [target.inttoptr(address, byte_pointer), flag(1), flag(3), flag(1)])
+
+
+class Pointer:
+    """An address and the dtype of the elements behind it. Offsets count elements."""
+
+    def __init__(self, address: Vec, dtype: np.dtype) -> None:
+        self.address, self.dtype = address, dtype
+
+    def __add__(self, offset: Vec | int) -> Pointer:
+        return Pointer(self.address + offset * self.dtype.itemsize, self.dtype)
+
+    def cast(self, dtype: np.dtype) -> Pointer:
+        return Pointer(self.address, dtype)
+
+    def _at(self, offset: Vec | int, lanes: int) -> ir.Value:
+        index = offset if isinstance(offset, Vec) else constant(offset, I64)
+        base = builder().inttoptr(self.address.value, llvm_type(self.dtype).as_pointer())
+        element = builder().gep(base, [index.value])
+        return builder().bitcast(element, llvm_type(self.dtype, lanes).as_pointer())
+
+    def load(self, offset: Vec | int = 0, lanes: int = 1) -> Vec:
+        return Vec(builder().load(self._at(offset, lanes), align=1), self.dtype, lanes)
+
+    def store(self, offset: Vec | int, value: Vec) -> None:
+        builder().store(value.value, self._at(offset, value.lanes), align=1)
+
+    def gather(self, indices: Vec) -> Vec:
+        """One element for each lane of `indices`."""
+        result = ir.Constant(llvm_type(self.dtype, indices.lanes), ir.Undefined)
+        for lane, index in enumerate(_scalars(indices)):
+            result = builder().insert_element(result, self.load(index).value, llvm_type(I32)(lane))
+        return Vec(result, self.dtype, indices.lanes)
+
+    def gather_rows(self, indices: Vec) -> list[Vec]:
+        """The columns of the rows `indices` of a table `ROW_LENGTH` wide.
+
+        Loading whole rows and transposing them is faster than a gather for each column.
+        """
+        rows = [self.load(index, ROW_LENGTH) for index in _scalars(indices * ROW_LENGTH)]
+        blocks = [_transpose(rows[i : i + ROW_LENGTH]) for i in range(0, len(rows), ROW_LENGTH)]
+        return [concatenate(column) for column in zip(*blocks, strict=True)]
+
+
+def _scalars(indices: Vec) -> list[Vec]:
+    """The lanes of a vector, by way of the stack: cheaper than extracting each from a register."""
+    with builder().goto_entry_block():
+        cell = builder().alloca(indices.value.type)
+    builder().store(indices.value, cell)
+    address = builder().ptrtoint(cell, llvm_type(I64))
+    # The empty assembly hides the address, or LLVM would turn the loads back into extractions.
+    hide = ir.FunctionType(address.type, [address.type])
+    hidden = builder().asm(hide, "", "=r,0,~{memory}", [address], side_effect=True)
+    spilled = Pointer(Vec(hidden, I64, 1), indices.dtype)
+    return [spilled.load(lane) for lane in range(indices.lanes)]
+
+
+def _transpose(rows: list[Vec]) -> list[Vec]:
+    size = len(rows)
+    rows = list(rows)
+    for step in (1, 2, 4):
+        low = [size + j - step if j & step else j for j in range(size)]
+        high = [pick + step for pick in low]
+        for i in (i for i in range(size) if not i & step):
+            a, b = rows[i], rows[i + step]
+            rows[i], rows[i + step] = shuffle(a, b, low), shuffle(a, b, high)
+    return rows
