@@ -13,6 +13,7 @@ from ..simd.jit import helper, jit
 from ..simd.memory import Pointer
 from ..simd.vec import I64, U64, Vec, where
 from .formula import Draw, Formula
+from .plan import Plan
 
 # The table starts with b and the value of column 0.
 HEAD = 2
@@ -94,21 +95,22 @@ def alias_table(weights: np.ndarray, first: int) -> np.ndarray:
 
 
 @jit("int64, int64, int64, UniTuple(float64, 7), float64")
-def recurrence_table(
+def _recurrence_table(
     mode: int, low: int, high: int, ratio: tuple[float, ...], limit: float
 ) -> np.ndarray:
     """The table of a law on [low, high], or an empty array if that would be too long.
 
-    With ``ratio = (a, b, c, d, e, f, g)``, P(k + 1) / P(k) = (a + bk)(c + dk) / ((e + k)(f + gk)).
+    With ``ratio = (a, b, c, d, e, f, g)``, P(k + 1) / P(k) = (a + bj)(c + dj) / ((e + j)(f + gj)),
+    where j = k - mode: counting from the mode keeps the factors exact at any size.
     Away from the mode, that ratio must fall, or rise towards `limit`. A geometric series then
     bounds each dropped tail, and together they hold less than 2**-55 of the mass.
     """
     a, b, c, d, e, f, g = ratio
     weights = np.empty(2 * MAX_RECURRENCE_LENGTH + 1)
-    origin = MAX_RECURRENCE_LENGTH - mode
-    weights[origin + mode] = weight = 1.0
-    first = last = mode
-    while last < high and last - first < MAX_RECURRENCE_LENGTH:
+    origin = MAX_RECURRENCE_LENGTH
+    weights[origin] = weight = 1.0
+    first = last = 0
+    while last < high - mode and last - first < MAX_RECURRENCE_LENGTH:
         step = (a + b * last) * (c + d * last) / ((e + last) * (f + g * last))
         weight *= step
         if weight < _NEGLIGIBLE * (1.0 - max(step, limit)):
@@ -116,14 +118,29 @@ def recurrence_table(
         last += 1
         weights[origin + last] = weight
     weight = 1.0
-    while first > low and last - first < MAX_RECURRENCE_LENGTH:
-        k = first - 1
-        step = (e + k) * (f + g * k) / ((a + b * k) * (c + d * k))
+    while first > low - mode and last - first < MAX_RECURRENCE_LENGTH:
+        j = first - 1
+        step = (e + j) * (f + g * j) / ((a + b * j) * (c + d * j))
         weight *= step
         if weight < _NEGLIGIBLE * (1.0 - step):
             break
-        first = k
+        first = j
         weights[origin + first] = weight
     if last - first >= MAX_RECURRENCE_LENGTH:
         return np.empty(0, np.uint64)
-    return _build(weights[origin + first : origin + last + 1], first)
+    return _build(weights[origin + first : origin + last + 1], mode + first)
+
+
+def tabulated(
+    mode: int,
+    support: tuple[int, int],
+    variance: float,
+    ratio: tuple[float, ...],
+    limit: float = 0.0,
+) -> Plan | None:
+    """A table lookup for a law given by its recurrence, or None if the table would be too long."""
+    # A table spans at least 17 standard deviations.
+    if not 17 * 17 * variance < MAX_RECURRENCE_LENGTH**2:
+        return None
+    table = _recurrence_table(mode, *support, tuple(map(float, ratio)), limit)
+    return alias_lookup(table) if table.size else None

@@ -45,7 +45,14 @@ class Batch:
         """The same elements with independent words."""
         slot = child_slot(self.slot, index)
         return Batch(
-            self.engine, slot, self.start, self.count, self.shape, self.first, self.sites, self.picks
+            self.engine,
+            slot,
+            self.start,
+            self.count,
+            self.shape,
+            self.first,
+            self.sites,
+            self.picks,
         )
 
     def local(self) -> Batch:

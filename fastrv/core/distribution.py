@@ -1,5 +1,6 @@
 """The interface between samplers and the generator."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -101,7 +102,9 @@ class Distribution:
                 choices = "float32 or float64" if own.kind == "f" else own
                 raise TypeError(f"Unsupported dtype {dtype!r} for {name}: dtype must be {choices}")
         elif dtype.kind not in "iub" or not dtype.isnative:
-            raise TypeError(f"Unsupported dtype {dtype!r} for {name}: dtype must be an integer type")
+            raise TypeError(
+                f"Unsupported dtype {dtype!r} for {name}: dtype must be an integer type"
+            )
         elif bounds := self._integer_range():
             require_fit(name, *bounds, dtype)
 
@@ -133,13 +136,17 @@ class Distribution:
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
 
+    def _constructor_arguments(self) -> dict[str, Any]:
+        """A standard form, such as `StandardNormal`, takes only some of its parent's arguments."""
+        return {name: self._arguments[name] for name in inspect.signature(type(self)).parameters}
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self._arguments.values())
+        return type(self), tuple(self._constructor_arguments().values())
 
     def __repr__(self) -> str:
         with np.printoptions(threshold=8):
-            arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments.items())
-        return f"{type(self).__name__}({arguments})"
+            arguments = [f"{name}={x!r}" for name, x in self._constructor_arguments().items()]
+        return f"{type(self).__name__}({', '.join(arguments)})"
 
 
 class IntegerDistribution(Distribution):

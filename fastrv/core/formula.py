@@ -1,6 +1,7 @@
 """Formulas: one attempt at a variate, written for vectors and compiled into a kernel."""
 
 import itertools
+import math
 import struct
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial, reduce
@@ -10,12 +11,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..engines.base import ROW_STRIDE
-from ..simd.elementary import log_regular, unit_interval
+from ..simd.elementary import circle_point, log_regular, unit_interval
 from ..simd.flow import Variable, count_up, patch
 from ..simd.memory import Pointer
 from ..simd.routine import Routine, vector_lanes
-from ..simd.special import normal_quantile
-from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, interleave, where
+from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, interleave, sqrt, where
 from .loop import PROGRAM_HEAD
 from .plan import Kernel
 
@@ -45,11 +45,16 @@ class Draw:
 
     def exponential(self, dtype: np.dtype = F64) -> Vec:
         """-log(1 - U), from 1.1e-16 to 36.7 in either dtype."""
-        return -log_regular(unit_interval(~self.word()), dtype)
+        return -log_regular(unit_interval(self.word(), mirrored=True), dtype)
 
-    def normal(self) -> Vec:
-        """Standard normal by inversion, never 0 and at most 8.21 in size."""
-        return normal_quantile(self.uniform())
+    def normal_pair(self, dtype: np.dtype = F64) -> tuple[Vec, Vec]:
+        """Two independent standard normals, which reach 8.57 in either dtype.
+
+        Box and Muller (1958), doi:10.1214/aoms/1177706645.
+        """
+        radius = sqrt(self.exponential(dtype))
+        x, y = circle_point(self.word(), math.sqrt(2), dtype)
+        return radius * x, radius * y
 
     def accept(self, mask: Vec) -> None:
         """Draw again, with new words, wherever the mask is false. Not for use inside a branch."""

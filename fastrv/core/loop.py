@@ -72,6 +72,7 @@ def run(
 
     done = 0
     while done < count:
+        tile = address_of(out) + done * width
         if listed:
             n = min(count - done, TILE)
             for i in range(n):
@@ -81,10 +82,10 @@ def run(
         else:
             n = min(count - done, TILE - ((start + done) & (TILE - 1)))
             for row in range(rows):
-                call(dense, key, slot + row, start + done, n, words + row * _ROW_BYTES)
+                soon = tile + 8 * n * row if 8 * row < width else words
+                call(dense, key, slot + row, start + done, n, words + row * _ROW_BYTES, soon)
 
         # A kernel writes whole vectors. What it writes past this tile, the next one replaces.
-        tile = address_of(out) + done * width
         fits = done + ((n + MAX_LANES - 1) & -MAX_LANES) <= count
         parameters, target = address_of(columns) + 8 * done, tile if fits else results
         failed = call(kernel, words, scalars, parameters, column_length, target, n, failures, 0)
@@ -119,7 +120,9 @@ def run(
             else:
                 for i in range(n):
                     for byte in range(0, width, 4):
-                        write32(tile + width * pending[i] + byte, read32(results + width * i + byte))
+                        write32(
+                            tile + width * pending[i] + byte, read32(results + width * i + byte)
+                        )
             n = _collect(failures, n, pending, False)
             attempt += 1
         done += min(count - done, TILE if listed else TILE - ((start + done) & (TILE - 1)))

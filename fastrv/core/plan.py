@@ -147,5 +147,7 @@ def evaluate(kernel: Kernel, shape: tuple[int, ...]) -> np.ndarray:
     out = np.empty(shape + (2,) * (kernel.width - 1), kernel.dtype)
     flat, width = out.reshape(-1), kernel.width
     for low, high in pieces(flat.size // width):
-        kernel.fill(Batch(ANY_ENGINE, 0, 0, high - low, shape, low), flat[low * width : high * width])
+        kernel.fill(
+            Batch(ANY_ENGINE, 0, 0, high - low, shape, low), flat[low * width : high * width]
+        )
     return out

@@ -25,7 +25,9 @@ def as_numbers(name: str, value: Any, kind: type = float) -> Any:
         array = np.asarray(value)
         if not np.can_cast(array.dtype, dtype):
             if isinstance(value, np.ndarray):
-                raise TypeError(f"Cannot cast array data from {array.dtype!r} to {np.dtype(dtype)!r}")
+                raise TypeError(
+                    f"Cannot cast array data from {array.dtype!r} to {np.dtype(dtype)!r}"
+                )
             array = np.asarray(array.tolist(), dtype=dtype)
             if isinstance(value, str | bytes | None):
                 raise TypeError(f"got {value!r}")
@@ -46,6 +48,10 @@ def extremes(value: Any) -> tuple[Any, ...]:
     if least == least:
         return least, np.asarray(distinct.max()).item()
     return np.fmin.reduce(distinct, None).item(), np.fmax.reduce(distinct, None).item(), least
+
+
+def smallest(value: Any) -> Any:
+    return min(extremes(value), default=math.inf)
 
 
 def largest(value: Any) -> Any:

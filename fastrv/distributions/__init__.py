@@ -1,0 +1,1 @@
+"""The named laws: one file for each law or close family."""

@@ -45,3 +45,10 @@ class Exponential(Distribution):
 
     def to_scipy(self) -> Any:
         return scipy_stats().expon(scale=self.scale)
+
+
+class StandardExponential(Exponential):
+    """The exponential distribution with mean 1."""
+
+    def __init__(self) -> None:
+        super().__init__()

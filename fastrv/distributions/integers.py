@@ -123,8 +123,10 @@ class Integers(Distribution):
         elif isinstance(high, int):
             high, excluded = high - excluded, 0
         self._keep(_high=high, _excluded=excluded)
-        if greatest < least and 0 not in self.batch_shape or anywhere(
-            lambda a, b: a >= b if excluded else a > b, self.low, high, dtype=None
+        if (
+            greatest < least
+            and 0 not in self.batch_shape
+            or anywhere(lambda a, b: a >= b if excluded else a > b, self.low, high, dtype=None)
         ):
             from_zero = is_scalar(self.low) and self.low == 0
             wordings = ("high <= 0", "high < 0") if from_zero else ("low >= high", "low > high")

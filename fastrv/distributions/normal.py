@@ -12,18 +12,12 @@ from ..core import functions
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Paired, Plan
-from ..core.rules import NON_NEGATIVE, REAL, is_scalar
-from ..simd.elementary import log_regular, sincos_turns
+from ..core.rules import NON_NEGATIVE, REAL
+from ..simd.elementary import log_regular
+from ..simd.special import normal_quantile
 from ..simd.vec import F32, F64, Vec, copysign, fma, minimum, polynomial, sqrt
 
 BOX_MULLER, POLAR = range(2)
-
-
-def box_muller_pair(log_u: Vec, turns: Vec) -> tuple[Vec, Vec]:
-    """Box and Muller (1958), doi:10.1214/aoms/1177706645."""
-    radius = sqrt(-2.0 * log_u)
-    sine, cosine = sincos_turns(turns)
-    return radius * cosine, radius * sine
 
 
 def polar_pair(u1: Vec, u2: Vec) -> tuple[Vec, Vec, Vec]:
@@ -41,15 +35,10 @@ def hastings_quantile(p: Vec, log_tail: Vec) -> Vec:
     return size * copysign(1.0, p - 0.5)
 
 
-def draw_pair(draw: Draw, dtype: np.dtype = F64) -> tuple[Vec, Vec]:
-    """The radius keeps 52 bits in float32 too, so both dtypes reach 8.57."""
-    return box_muller_pair(log_regular(draw.uniform(), dtype), draw.uniform(dtype))
-
-
 @Formula
 def _box_muller(draw: Draw, loc: Vec, scale: Vec, *, single: bool) -> tuple[Vec, ...]:
     dtype = F32 if single else F64
-    return tuple(fma(scale.to(dtype), z, loc.to(dtype)) for z in draw_pair(draw, dtype))
+    return tuple(fma(scale.to(dtype), z, loc.to(dtype)) for z in draw.normal_pair(dtype))
 
 
 @Formula
@@ -61,7 +50,7 @@ def _polar(draw: Draw, loc: Vec, scale: Vec) -> tuple[Vec, Vec]:
 
 @Formula
 def _inversion(draw: Draw, loc: Vec, scale: Vec) -> Vec:
-    return fma(scale, draw.normal(), loc)
+    return fma(scale, normal_quantile(draw.uniform()), loc)
 
 
 @Formula
@@ -112,7 +101,7 @@ class Normal(Distribution):
     def _build(self, dtype: np.dtype) -> Plan:
         if self.method in _UNPAIRED:
             return _UNPAIRED[self.method](self.loc, self.scale)
-        if not is_scalar(self.loc, self.scale):
+        if self.batch_shape:
             return _rescale(Normal(method=self.method)._plan(dtype), self.loc, self.scale)
         if self.method == "polar":
             return Paired(_polar(self.loc, self.scale), POLAR)
@@ -124,3 +113,16 @@ class Normal(Distribution):
 
     def to_scipy(self) -> Any:
         return scipy_stats().norm(self.loc, self.scale)
+
+
+class StandardNormal(Normal):
+    """The normal distribution with mean 0 and standard deviation 1.
+
+    Parameters
+    ----------
+    method : {"box_muller", "polar", "inversion", "rejection", "hastings"}, optional
+        As for `Normal`.
+    """
+
+    def __init__(self, method: str | None = None) -> None:
+        super().__init__(method=method)

@@ -72,3 +72,10 @@ class Uniform(Distribution):
 
     def to_scipy(self) -> Any:
         return scipy_stats().uniform(self.low, np.subtract(self.high, self.low, dtype=float))
+
+
+class Random(Uniform):
+    """The uniform distribution on the open interval (0, 1), with 52 bits (float32: 23)."""
+
+    def __init__(self) -> None:
+        super().__init__()

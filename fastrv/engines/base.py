@@ -2,8 +2,9 @@
 
 An engine has two native routines. Both may write up to `MARGIN` words outside their range.
 
-``dense(key, slot, start, count, out)``
-    The words of one slot for `count` positions from `start`, all inside one tile.
+``dense(key, slot, start, count, out, soon)``
+    The words of one slot for `count` positions from `start`, all inside one tile. `soon` is
+    memory that the caller will write next, which an engine may prefetch while it computes.
 ``sparse(key, slot, rows, positions, salts, count, out)``
     The words of the `rows` slots from the even `slot` on, `ROW_STRIDE` apart, for a list of
     positions. A salt moves one element to slots of its own, so that one call can serve several
@@ -98,7 +99,9 @@ class Engine:
     def __repr__(self) -> str:
         seed = self.seed_sequence
         if seed.spawn_key:
-            return f"{type(self).__name__}(SeedSequence({seed.entropy}, spawn_key={seed.spawn_key}))"
+            return (
+                f"{type(self).__name__}(SeedSequence({seed.entropy}, spawn_key={seed.spawn_key}))"
+            )
         return f"{type(self).__name__}({seed.entropy})"
 
 

@@ -62,7 +62,7 @@ def _parts(slot: Vec) -> Vec:
 
 
 def _routines_for(kind: type[Modulus]) -> tuple[Routine, Routine, Routine]:
-    def dense(key: Vec, slot: Vec, start: Vec, count: Vec, out: Vec) -> None:
+    def dense(key: Vec, slot: Vec, start: Vec, count: Vec, out: Vec, soon: Vec) -> None:
         lcg = _Recurrence(kind, key)
         with count_up(0, _parts(slot)) as part:
             first = lcg.jump(lcg.origin(slot.view(U64), part), start.view(U64))

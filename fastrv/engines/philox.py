@@ -27,7 +27,7 @@ def philox(low: Vec, high: Vec, key: Vec) -> tuple[Vec, Vec]:
 
 
 @routine
-def _dense(key: Vec, slot: Vec, start: Vec, count: Vec, out: Vec) -> None:
+def _dense(key: Vec, slot: Vec, start: Vec, count: Vec, out: Vec, soon: Vec) -> None:
     secret, odd = Pointer(key, U64).load(), start & 1
     with count_up(-odd, count, 2 * LANES) as i:
         blocks = ((start + i).view(U64) >> 1) + lane_numbers(LANES)

@@ -23,7 +23,7 @@ def _step(state: list[Variable]) -> Vec:
 
 
 @routine
-def _dense(key: Vec, slot: Vec, start: Vec, count: Vec, out: Vec) -> None:
+def _dense(key: Vec, slot: Vec, start: Vec, count: Vec, out: Vec, soon: Vec) -> None:
     secret, mask = Pointer(key, U64).load(0), Pointer(key, U64).load(1)
     offset = start & (TILE - 1)
     counter = ((start - offset).view(U64) | _SEEDING) + lane_numbers(LANES)
@@ -34,6 +34,7 @@ def _dense(key: Vec, slot: Vec, start: Vec, count: Vec, out: Vec) -> None:
         _step(state)
     with count_up(-(offset & (LANES - 1)), count, LANES) as i:
         Pointer(out, U64).store(i, _step(state))
+        (Pointer(soon, U64) + i).prefetch(LANES)
 
 
 @routine

@@ -36,7 +36,9 @@ def default_threads() -> int:
     return int(min(cores or 1, _container_quota()))
 
 
-def share(work: Callable[[int, int], None], pieces: Iterator[tuple[int, int]], threads: int) -> None:
+def share(
+    work: Callable[[int, int], None], pieces: Iterator[tuple[int, int]], threads: int
+) -> None:
     """Run `work` on every piece, in this thread and ``threads - 1`` others.
 
     Threads live for one call, so a fork finds no pool in a broken state. The first error, or

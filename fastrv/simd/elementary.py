@@ -9,9 +9,11 @@ import numpy as np
 
 from . import coefficients as fitted
 from .flow import patch
+from .routine import has_avx512
 from .vec import (
     F32,
     F64,
+    I64,
     U32,
     U64,
     Vec,
@@ -28,36 +30,41 @@ SMALLEST_NORMAL = 2.0**-1022
 
 _ONE_BITS = 0x3FF0000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
-_TWO_TO_52_BITS = 0x4330000000000000
+_TWO_TO_104_BITS = 0x4670000000000000
+_MANTISSA = 2**52 - 1
 # Adding this rounds to an integer and leaves that integer in the low bits.
-_ROUNDER = {F64: 1.5 * 2.0**52, F32: 1.5 * 2.0**23}
+_ROUNDER = 1.5 * 2.0**52
 
 
-def unit_interval(word: Vec, dtype: np.dtype = F64) -> Vec:
-    """The top 52 bits (float32: 23) as the midpoint of their cell of (0, 1).
+def unit_interval(word: Vec, dtype: np.dtype = F64, *, mirrored: bool = False) -> Vec:
+    """The top 52 bits (float32: 23) as the midpoint u of their cell of (0, 1), or 1 - u.
 
     The ends are 2**-53 and 1 - 2**-53 (float32: 2**-24), and ``1 - u`` is exact.
     """
     if dtype == F32:
-        return ((word >> 41).to(U32) | 0x3F800000).view(F32) - (1 - 2.0**-24)
-    return ((word >> 12) | _ONE_BITS).view(F64) - (1 - 2.0**-53)
+        pattern = 0x3FFFFFFF if mirrored else 0x3F800000
+        return ((word >> 41).to(U32) ^ pattern).view(F32) - (1 - 2.0**-24)
+    pattern = _ONE_BITS | _MANTISSA if mirrored else _ONE_BITS
+    return ((word >> 12) ^ pattern).view(F64) - (1 - 2.0**-53)
 
 
 def _split(x: Vec) -> tuple[Vec, Vec]:
-    """e and f with x = 2**e (1 + f) and 1 + f between sqrt(1/2) and sqrt(2)."""
-    shifted = x.view(U64) + (_ONE_BITS - _ROOT_HALF_BITS)
-    exponent = ((shifted >> 52) | _TWO_TO_52_BITS).view(F64) - (2.0**52 + 1023)
-    return exponent, ((shifted & (2**52 - 1)) + _ROOT_HALF_BITS).view(F64) - 1.0
+    """2**52 e and f with x = 2**e (1 + f) and 1 + f between sqrt(1/2) and sqrt(2)."""
+    offset = x.view(U64) - _ROOT_HALF_BITS
+    shifted_exponent = offset & ~_MANTISSA
+    if has_avx512():
+        exponent = shifted_exponent.view(I64).to(F64)
+    else:  # the same value where int64 has no vector conversion
+        exponent = ((offset >> 52) ^ (_TWO_TO_104_BITS | 2048)).view(F64) - (2.0**104 + 2.0**63)
+    return exponent, (x.view(U64) - shifted_exponent).view(F64) - 1.0
 
 
-def _log_of_parts(exponent: Vec, f: Vec, correction: Vec | None = None) -> Vec:
-    double = f.dtype == F64
+def _log_of_parts(exponent: Vec, f: Vec, small: Vec | None = None) -> Vec:
     s = f / (f + 2.0)
     z = s * s
-    series = polynomial(z, fitted.ATANH if double else fitted.ATANH_32)
-    rest = LN2_REST if double else LN2 - float(np.float32(LN2))
-    small = exponent * rest if correction is None else fma(exponent, rest, correction)
-    return fma(exponent, LN2, f + fma(s, fma(z, series, -f), small))
+    series = fma(z, polynomial(z, fitted.ATANH if f.dtype == F64 else fitted.ATANH_32), -f)
+    reduced = fma(s, series, f) if small is None else f + fma(s, series, small)
+    return fma(exponent, LN2 * 2.0**-52, reduced)
 
 
 def log_regular(x: Vec, dtype: np.dtype = F64) -> Vec:
@@ -72,8 +79,8 @@ def log_regular(x: Vec, dtype: np.dtype = F64) -> Vec:
 def log(x: Vec) -> Vec:
     """log of any x >= 0."""
     tiny = x < SMALLEST_NORMAL
-    exponent, f = _split(x * where(tiny, 2.0**54, 1.0))
-    finite = _log_of_parts(where(tiny, exponent - 54.0, exponent), f)
+    exponent, f = _split(where(tiny, x * 2.0**54, x))
+    finite = _log_of_parts(where(tiny, exponent - 54 * 2.0**52, exponent), f)
     return where(x > 0.0, where(x < math.inf, finite, x), -math.inf)
 
 
@@ -87,8 +94,8 @@ def log1p(x: Vec) -> Vec:
 
 def _reduce_exponent(x: Vec) -> tuple[Vec, Vec, Vec]:
     """k, as a two's-complement word, and r + rest = x - k log(2)."""
-    rounded = fma(x, 1 / LN2, _ROUNDER[F64])
-    k = rounded - _ROUNDER[F64]
+    rounded = fma(x, 1 / LN2, _ROUNDER)
+    k = rounded - _ROUNDER
     return rounded.view(U64), fma(k, -LN2, x), k * -LN2_REST
 
 
@@ -97,7 +104,7 @@ def _power_of_two(k: Vec) -> Vec:
 
 
 def exp(x: Vec) -> Vec:
-    """exp of anything but NaN, overflowing to infinity and underflowing gradually."""
+    """exp, overflowing to infinity and underflowing gradually."""
     k, r, rest = _reduce_exponent(clamp(x, -746.0, 710.0))
     r = r + rest
     reduced = polynomial(r, (1.0, 1.0, *fitted.EXP))
@@ -107,7 +114,6 @@ def exp(x: Vec) -> Vec:
 
 
 def expm1(x: Vec) -> Vec:
-    """exp(x) - 1 of anything but NaN."""
     k, r, rest = _reduce_exponent(clamp(x, -40.0, 700.0))
     scale = _power_of_two(k)
     curvature = fma(r * r, polynomial(r, fitted.EXP), fma(rest, r, rest))
@@ -115,22 +121,39 @@ def expm1(x: Vec) -> Vec:
 
 
 def sincos_turns(turns: Vec) -> tuple[Vec, Vec]:
-    """sin and cos of 2 pi `turns`, for |turns| < 2**20, in float64 or float32."""
-    double = turns.dtype == F64
-    bits, top = (U64, 62) if double else (U32, 30)
-    rounded = fma(turns, 4.0, _ROUNDER[turns.dtype])
-    r = fma(turns, 4.0, _ROUNDER[turns.dtype] - rounded)
+    """sin and cos of 2 pi `turns`, for |turns| < 2**48."""
+    rounded = fma(turns, 4.0, _ROUNDER)
+    r = fma(turns, 4.0, _ROUNDER - rounded)
     z = r * r
-    rest = HALF_PI_REST if double else HALF_PI - float(np.float32(HALF_PI))
-    sine = fma(r, HALF_PI, r * polynomial(z, (rest, *(fitted.SINE if double else fitted.SINE_32))))
-    cosine = polynomial(z, (1.0, *(fitted.COSINE if double else fitted.COSINE_32)))
+    sine = fma(r, HALF_PI, r * polynomial(z, (HALF_PI_REST, *fitted.SINE)))
+    cosine = polynomial(z, (1.0, *fitted.COSINE))
 
-    quadrant = rounded.view(bits) << top
-    odd, sign = (quadrant & (1 << top)) != 0, 2 << top
+    quadrant = rounded.view(U64) << 62
+    odd, sign = (quadrant & 2**62) != 0, quadrant & 2**63
     return (
-        (where(odd, cosine, sine).view(bits) ^ (quadrant & sign)).view(turns.dtype),
-        (where(odd, -sine, cosine).view(bits) ^ (quadrant & sign)).view(turns.dtype),
+        (where(odd, cosine, sine).view(U64) ^ sign).view(F64),
+        (where(odd, -sine, cosine).view(U64) ^ sign).view(F64),
     )
+
+
+def circle_point(word: Vec, radius: float = 1.0, dtype: np.dtype = F64) -> tuple[Vec, Vec]:
+    """A uniform point on a circle, without the cost of reducing an angle.
+
+    The top two bits pick one of four quarter circles and the next 52 (float32: 23) the place on it.
+    """
+    if dtype == F64:
+        bits, sines, cosines = word, fitted.SINE, fitted.COSINE
+        r = (((bits >> 10) & _MANTISSA) | _ONE_BITS).view(F64) - 1.5 + 2.0**-53
+    else:
+        bits, sines, cosines = (word >> 32).to(U32), fitted.SINE_32, fitted.COSINE_32
+        r = (((bits >> 7) & 0x7FFFFF) | 0x3F800000).view(F32) - 1.5 + 2.0**-24
+    z = r * r
+    sine = r * polynomial(z, [radius * c for c in (HALF_PI, *sines)])
+    cosine = polynomial(z, [radius * c for c in (1.0, *cosines)])
+    top = 1 << (8 * dtype.itemsize - 1)
+    cosine = (cosine.view(bits.dtype) ^ (bits & top)).view(dtype)
+    swapped = (bits & (top >> 1)) != 0
+    return where(swapped, sine, cosine), where(swapped, cosine, sine)
 
 
 def atan(x: Vec) -> Vec:

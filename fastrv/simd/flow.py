@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 from .vec import I64, Operand, Vec, align, builder, constant, where
 
 
@@ -61,6 +63,8 @@ def patch(value: Vec, mask: Vec, replacement: Callable[[], Operand]) -> Vec:
     return result.get()
 
 
-def choose(mask: Vec, if_true: Callable[[], Vec], if_false: Callable[[], Vec], like: Vec) -> Vec:
-    """``where(mask, if_true(), if_false())`` of the type of `like`, skipping an unused side."""
-    return patch(patch(like, mask, if_true), ~mask, if_false)
+def choose(
+    mask: Vec, if_true: Callable[[], Vec], if_false: Callable[[], Vec], dtype: np.dtype
+) -> Vec:
+    """``where(mask, if_true(), if_false())``, skipping a side that no lane needs."""
+    return patch(patch(constant(0, dtype).spread(mask.lanes), mask, if_true), ~mask, if_false)

@@ -56,7 +56,8 @@ def _dispatcher(function: Any, **options: Any) -> Any:
     # njit hands back plain Python under NUMBA_DISABLE_JIT, and this code cannot run as such.
     return numba.core.registry.CPUDispatcher(
         resolved,
-        targetoptions={"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options,
+        targetoptions={"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        | options,
     )
 
 

@@ -42,6 +42,11 @@ class Pointer:
     def store(self, offset: Vec | int, value: Vec) -> None:
         builder().store(value.value, self._at(offset, value.lanes), align=1)
 
+    def prefetch(self, count: int) -> None:
+        """Ask for the cache lines of `count` elements. Any address is safe."""
+        for byte in range(0, count * self.dtype.itemsize, 64):
+            prefetch_for_write(builder(), (self.address + byte).value)
+
     def gather(self, indices: Vec) -> Vec:
         """One element for each lane of `indices`."""
         result = ir.Constant(llvm_type(self.dtype, indices.lanes), ir.Undefined)

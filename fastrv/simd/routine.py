@@ -33,11 +33,16 @@ def _codegen() -> Any:
     return cpu_target.target_context.codegen()
 
 
+def has_avx512() -> bool:
+    """For choosing between instructions that give the same result."""
+    return "+avx512dq" in _codegen().magic_tuple()[2]
+
+
 def vector_lanes() -> int:
     """How many float64 lanes a formula runs at once. It changes speed, never values."""
     if os.environ.get("LANES"):
         return int(os.environ["LANES"])
-    return MAX_LANES if "+avx512f" in _codegen().magic_tuple()[2] else MAX_LANES // 2
+    return MAX_LANES if has_avx512() else MAX_LANES // 2
 
 
 class Routine:

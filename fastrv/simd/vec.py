@@ -214,7 +214,9 @@ def maximum(x: Vec, limit: Operand) -> Vec:
 
 
 def clamp(x: Vec, low: Operand, high: Operand) -> Vec:
-    return minimum(maximum(x, low), high)
+    """`x` within the bounds. NaN stays NaN."""
+    raised = where(x < low, low, x)
+    return where(raised > high, high, raised)
 
 
 def shuffle(a: Vec, b: Vec, picks: Sequence[int]) -> Vec:
@@ -238,6 +240,15 @@ def concatenate(parts: Sequence[Vec]) -> Vec:
 
 def polynomial(x: Vec, coefficients: Sequence[Operand]) -> Vec:
     """Horner's rule; the constant term comes first."""
+    if len(coefficients) > 16:
+        # Two chains hide the latency of a long one. The last steps, which set the error, stay.
+        square, rest = x * x, coefficients[2:]
+        tail = fma(x, _horner(square, rest[1::2]), _horner(square, rest[::2]))
+        return _horner(x, [*coefficients[:2], tail])
+    return _horner(x, coefficients)
+
+
+def _horner(x: Vec, coefficients: Sequence[Operand]) -> Vec:
     total = align(coefficients[-1], x)[0]
     for coefficient in reversed(coefficients[:-1]):
         total = fma(total, x, coefficient)

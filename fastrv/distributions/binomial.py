@@ -1,0 +1,136 @@
+"""The binomial and Bernoulli distributions.
+
+Large means use BTRS: Hoermann (1993), doi:10.1080/00949659308811496.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.alias import tabulated
+from ..core.distribution import IntegerDistribution, scipy_stats
+from ..core.formula import Draw, Formula, Int
+from ..core.plan import Plan
+from ..core.rules import (
+    COUNT,
+    PROBABILITY,
+    largest,
+)
+from ..simd.elementary import (
+    exp,
+    log1p,
+)
+from ..simd.flow import choose
+from ..simd.special import log_poisson
+from ..simd.vec import (
+    F64,
+    I64,
+    Vec,
+    floor,
+    fma,
+    minimum,
+    sqrt,
+    where,
+)
+from .counting import Hat, search_upward, transformed_rejection
+
+SEARCH_BELOW = 48.0
+
+
+def _search(u: Vec, active: Vec, n: Vec, p: Vec) -> Vec:
+    odds = p / (1.0 - p)
+    at_zero = exp(n * log1p(-p))
+    return search_upward(u, active, at_zero, lambda k: (n - k) * (odds * (1.0 / (k + 1.0))))
+
+
+def _reject(draw: Draw, u: Vec, n: Vec, p: Vec) -> Vec:
+    mean, failures = n * p, n * (1.0 - p)
+    deviation = sqrt(mean * (1.0 - p))
+    b = fma(deviation, 2.53, 1.15)
+    a, inverse = fma(b, 0.0248, fma(p, 0.01, -0.0873)), 1.0 / b
+    hat = Hat(a, b, 0.5, fma(inverse, 5.1, 2.83) * deviation, fma(inverse, -4.2, 0.92))
+
+    def log_weight(k: Vec, excess: Vec) -> Vec:
+        return log_poisson(k, mean, excess) + log_poisson(n - k, failures, -excess)
+
+    def log_over_mode(k: Vec, excess: Vec) -> Vec:
+        mode = floor(mean + p)
+        return log_weight(k, excess) - log_weight(mode, mode - mean)
+
+    return transformed_rejection(draw, u, mean, hat, n, log_over_mode)
+
+
+@Formula
+def binomial(draw: Draw, n: Int, p: Vec) -> Vec:
+    u, trials, rare = draw.uniform(), n.to(F64), minimum(p, 1.0 - p)
+    small = trials * rare < SEARCH_BELOW
+    count = choose(
+        small, lambda: _search(u, small, trials, rare), lambda: _reject(draw, u, trials, rare), I64
+    )
+    draw.accept(count >= 0)
+    return where(p > 0.5, n - count, count)
+
+
+@Formula
+def _bernoulli(draw: Draw, p: Vec) -> Vec:
+    return (draw.uniform() < p).to(I64)
+
+
+class Binomial(IntegerDistribution):
+    """The number of successes in `n` trials.
+
+    Scalar parameters with a variance up to about 3,600 use a table. Otherwise inversion serves
+    while the rarer outcome has a mean below 48, and transformed rejection beyond.
+
+    Parameters
+    ----------
+    n : int or array_like
+        The number of trials, from 0 to 2**63 - 1.
+    p : float or array_like
+        The chance of success, from 0 to 1.
+    """
+
+    _rules = {"p": PROBABILITY, "n": COUNT}
+
+    def __init__(self, n: ArrayLike, p: ArrayLike) -> None:
+        self._set(n=n, p=p)
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        n, p = self.n, self.p
+        if self.batch_shape:
+            return binomial(n, p)
+        numerator, denominator = p.as_integer_ratio()
+        mode = min((n + 1) * numerator // denominator, n)
+        ratio = n - mode, -1, p, 0, mode + 1, 1 - p, 0
+        return tabulated(mode, (0, n), n * p * (1 - p), ratio) or binomial(n, p)
+
+    def _integer_range(self) -> tuple[float, float]:
+        return 0, largest(self.n)
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().binom(self.n, self.p)
+
+
+class Bernoulli(IntegerDistribution):
+    """1 with chance `p`, and otherwise 0. ``dtype=bool`` gives a mask.
+
+    Parameters
+    ----------
+    p : float or array_like
+        From 0 to 1. It is met to within 2**-53.
+    """
+
+    _rules = {"p": PROBABILITY}
+    _formula = _bernoulli
+
+    def __init__(self, p: ArrayLike) -> None:
+        self._set(p=p)
+
+    def _integer_range(self) -> tuple[float, float]:
+        return 0, 1
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().bernoulli(self.p)

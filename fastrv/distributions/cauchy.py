@@ -1,0 +1,32 @@
+"""The Cauchy distribution."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..core.distribution import Distribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..simd.elementary import (
+    circle_point,
+)
+from ..simd.vec import (
+    Vec,
+)
+
+
+@Formula
+def _cauchy(draw: Draw) -> Vec:
+    x, y = circle_point(draw.word())
+    return y / x
+
+
+class StandardCauchy(Distribution):
+    """The Cauchy distribution with median 0 and scale 1: the slope of a uniform direction."""
+
+    _formula = _cauchy
+
+    def __init__(self) -> None:
+        self._set()
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().cauchy()

@@ -1,0 +1,86 @@
+"""Vector algorithms that several laws of counts share. Each returns -1 for a rejected attempt."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..core.formula import Draw
+from ..core.rules import (
+    INT64_MAX,
+)
+from ..simd.elementary import (
+    log_regular,
+)
+from ..simd.flow import Variable, while_any
+from ..simd.vec import (
+    F64,
+    I32,
+    I64,
+    Vec,
+    constant,
+    floor,
+    fma,
+    maximum,
+    minimum,
+    where,
+)
+
+# No law that is searched has mass above 2**-64 this far out.
+_LONGEST_SEARCH = 256
+# The greatest float64 that fits an int64.
+_TOP = 2.0**63 - 1024
+
+
+def saturated(x: Vec) -> Vec:
+    """The whole part of x >= 0, or the greatest int64 if it is larger."""
+    return where(x <= _TOP, minimum(x, _TOP).to(I64), INT64_MAX)
+
+
+def search_upward(u: Vec, active: Vec, at_zero: Vec, ratio: Callable[[Vec], Vec]) -> Vec:
+    """Inversion, given P(0) and ``ratio(k) = P(k + 1) / P(k)``, in the lanes `active`."""
+    left, mass = Variable(where(active, u - at_zero, 0.0)), Variable(at_zero)
+    found, k = Variable(u.full(0.0)), Variable(constant(0.0, F64))
+    with while_any(lambda: (left.get() > 0.0).any() & (k.get() < _LONGEST_SEARCH)):
+        for _ in range(2):
+            searching = left.get() > 0.0
+            # Finished lanes drop to 0, which spares them a slow passage through the subnormals.
+            mass.set(where(searching, mass.get() * ratio(k.get()), 0.0))
+            found.set(where(searching, found.get() + 1.0, found.get()))
+            left.set(left.get() - mass.get())
+            k.set(k.get() + 1.0)
+    # Rounding can leave the masses a hair short of u.
+    return where(left.get() > 0.0, -1.0, found.get()).to(I32).to(I64)
+
+
+class Hat(NamedTuple):
+    """Hoermann's hat: the proposal is ``(2a / (1/2 - |u|) + b) u + mean + shift``."""
+
+    a: Vec
+    b: Vec
+    shift: float
+    # The hat's area over the pmf's, and the height of the box that lies under the pmf.
+    area: Vec
+    box: Vec
+
+
+def transformed_rejection(
+    draw: Draw, u: Vec, mean: Vec, hat: Hat, top: Vec | float, log_mass: Callable[[Vec, Vec], Vec]
+) -> Vec:
+    """One attempt at a count from 0 to `top`, given ``log_mass(k, k - mean)``.
+
+    The count is an integer offset from floor(mean), so every bit is random beyond 2**53 too.
+    """
+    centred, v, base = u - 0.5, draw.uniform(), floor(mean)
+    margin, fraction = 0.5 - abs(centred), mean - base
+    slope = hat.a / margin
+    offset = floor(fma(fma(slope, 2.0, hat.b), centred, fraction + hat.shift))
+
+    def under_pmf() -> Vec:
+        k = base + offset
+        height = v * hat.area / (slope / margin + hat.b)
+        return (k >= 0.0) & (k <= top) & (log_regular(height) <= log_mass(k, offset - fraction))
+
+    accepted = draw.squeeze((margin >= 0.07) & (v <= hat.box), under_pmf)
+    offset = minimum(maximum(offset, -base), _TOP - base)
+    return where(accepted, base.to(I64) + offset.to(I64), -1)

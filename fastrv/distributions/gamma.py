@@ -1,0 +1,187 @@
+"""The gamma family, and the gamma attempt that other laws build on.
+
+Marsaglia and Tsang (2000), doi:10.1145/358407.358414.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.distribution import Distribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..core.plan import Plan
+from ..core.rules import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Rule,
+)
+from ..simd.elementary import (
+    exp,
+    log,
+    log1p,
+    log_regular,
+)
+from ..simd.flow import patch
+from ..simd.vec import (
+    Vec,
+    fma,
+    minimum,
+    polynomial,
+    sqrt,
+    where,
+)
+
+
+class Parts(NamedTuple):
+    """A gamma variate as ``base * exp(log_u / shape)``, a form that cannot underflow.
+
+    Below shape 1, `base` has shape + 1 and `log_u` is the log of a uniform; otherwise it is 0.
+    """
+
+    base: Vec
+    log_u: Vec
+    shape: Vec
+
+
+def needs_boost(*parameters: Any, per_shape: float = 1.0) -> bool:
+    """Whether to compile in the step for shapes below 1. Arrays decide it element by element."""
+    return not all(isinstance(x, float) and x >= per_shape for x in parameters)
+
+
+def _log1p_remainder(t: Vec) -> Vec:
+    """log(1 + t) - t + t^2/2 - t^3/3, which cancels near 0."""
+    series = polynomial(t, [(-1) ** (n + 1) / n for n in range(4, 12)]) * ((t * t) * (t * t))
+    direct = log1p(t) - t * polynomial(t, (1.0, -1 / 2, 1 / 3))
+    return where(abs(t) < 2.0**-6, series, direct)
+
+
+def gamma_parts(draw: Draw, z: Vec, shape: Vec, boost: bool) -> Parts:
+    """One attempt, from a standard normal `z`."""
+    small = shape < 1.0
+    d = shape + (where(small, 2 / 3, -1 / 3) if boost else -1 / 3)
+    c = (1 / 3) / sqrt(d)
+    t, u, square = c * z, draw.uniform(), z * z
+    v = 1.0 + t
+    # The remainder is at least -t^4 / (4 min(1, v)): a tighter squeeze than the paper's.
+    sure = (1.0 - u) * minimum(v, 1.0) > (c * c * (1 / 12)) * square * square
+    draw.accept(
+        draw.squeeze(sure, lambda: (v > 0.0) & (log_regular(u) < 3.0 * d * _log1p_remainder(t)))
+    )
+    log_u = d.full(0.0)
+    if boost:
+        extra = draw.uniform()
+        log_u = patch(log_u, small, lambda: log_regular(extra))
+    return Parts(d * v * (v * v), log_u, shape)
+
+
+def scaled(parts: Parts, scale: Vec | float, boost: bool) -> Vec:
+    def boosted() -> Vec:
+        # Half the factor on each side, so that a large scale can still lift a tiny variate.
+        half = exp(parts.log_u * (0.5 / parts.shape))
+        return (parts.base * half) * (half * scale)
+
+    plain = parts.base * scale
+    return patch(plain, parts.log_u < 0.0, boosted) if boost else plain
+
+
+def log_boost_ratio(x: Parts, y: Parts) -> Vec:
+    """The log of the ratio of two variates' factors, without inf - inf at subnormal shapes."""
+    least = minimum(x.shape, y.shape)
+    return (x.log_u * (least / x.shape) - y.log_u * (least / y.shape)) / least
+
+
+@Formula
+def _gamma(draw: Draw, shape: Vec, scale: Vec, *, boost: bool) -> Vec:
+    return scaled(gamma_parts(draw, draw.normal_pair()[0], shape, boost), scale, boost)
+
+
+@Formula
+def _chisquare(draw: Draw, df: Vec, *, boost: bool) -> Vec:
+    return scaled(gamma_parts(draw, draw.normal_pair()[0], 0.5 * df, boost), 2.0, boost)
+
+
+@Formula
+def _loggamma(draw: Draw, shape: Vec, *, boost: bool) -> Vec:
+    parts = gamma_parts(draw, draw.normal_pair()[0], shape, boost)
+    return fma(parts.log_u, 1.0 / shape, log(parts.base))
+
+
+class Gamma(Distribution):
+    """The gamma distribution, by Marsaglia and Tsang's rejection method.
+
+    Parameters
+    ----------
+    shape : float or array_like
+        Non-negative. Below 0.05, values can underflow to 0: `Loggamma` keeps them.
+    scale : float or array_like
+        The scale, which is 1 / rate. Non-negative.
+    """
+
+    _rules = {"shape": NON_NEGATIVE, "scale": NON_NEGATIVE}
+
+    def __init__(self, shape: ArrayLike, scale: ArrayLike = 1.0) -> None:
+        self._set(shape=shape, scale=scale)
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        return _gamma(self.shape, self.scale, boost=needs_boost(self.shape))
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().gamma(self.shape, scale=self.scale)
+
+
+class StandardGamma(Gamma):
+    """The gamma distribution with scale 1.
+
+    Parameters
+    ----------
+    shape : float or array_like
+        Non-negative.
+    """
+
+    def __init__(self, shape: ArrayLike) -> None:
+        super().__init__(shape)
+
+
+class Chisquare(Distribution):
+    """The chi-square distribution: a gamma with shape df / 2 and scale 2.
+
+    Parameters
+    ----------
+    df : float or array_like
+        The degrees of freedom. Positive.
+    """
+
+    _rules = {"df": POSITIVE}
+
+    def __init__(self, df: ArrayLike) -> None:
+        self._set(df=df)
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        return _chisquare(self.df, boost=needs_boost(self.df, per_shape=2))
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().chi2(self.df)
+
+
+class Loggamma(Distribution):
+    """The log of a standard gamma variate, finite where the variate itself underflows.
+
+    Parameters
+    ----------
+    shape : float or array_like
+        At least 1e-306, below which the log would overflow.
+    """
+
+    _rules = {"shape": Rule("at least 1e-306", "{0} <= 0 or too small", 1e-306)}
+
+    def __init__(self, shape: ArrayLike) -> None:
+        self._set(shape=shape)
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        return _loggamma(self.shape, boost=needs_boost(self.shape))
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().loggamma(self.shape)

@@ -1,0 +1,47 @@
+"""The Gumbel (largest extreme value) distribution."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..core.distribution import Distribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..core.rules import (
+    NON_NEGATIVE,
+    REAL,
+)
+from ..simd.elementary import (
+    log_regular,
+)
+from ..simd.vec import (
+    Vec,
+    fma,
+)
+
+
+@Formula
+def _gumbel(draw: Draw, loc: Vec, scale: Vec) -> Vec:
+    return fma(-scale, log_regular(-log_regular(draw.uniform())), loc)
+
+
+class Gumbel(Distribution):
+    """The Gumbel (largest extreme value) distribution, by inversion.
+
+    Parameters
+    ----------
+    loc : float or array_like
+        The mode.
+    scale : float or array_like
+        The scale. Non-negative.
+    """
+
+    _rules = {"loc": REAL, "scale": NON_NEGATIVE}
+    _formula = _gumbel
+
+    def __init__(self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> None:
+        self._set(loc=loc, scale=scale)
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().gumbel_r(self.loc, self.scale)

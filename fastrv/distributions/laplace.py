@@ -1,0 +1,49 @@
+"""The Laplace (double exponential) distribution."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..core.distribution import Distribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..core.rules import (
+    NON_NEGATIVE,
+    REAL,
+)
+from ..simd.elementary import (
+    log_regular,
+)
+from ..simd.vec import (
+    Vec,
+    copysign,
+    fma,
+)
+
+
+@Formula
+def _laplace(draw: Draw, loc: Vec, scale: Vec) -> Vec:
+    v = fma(draw.uniform(), 2.0, -1.0)
+    return fma(scale, copysign(log_regular(1.0 - abs(v)), v), loc)
+
+
+class Laplace(Distribution):
+    """The Laplace (double exponential) distribution, by inversion.
+
+    Parameters
+    ----------
+    loc : float or array_like
+        The mean.
+    scale : float or array_like
+        The scale. Non-negative.
+    """
+
+    _rules = {"loc": REAL, "scale": NON_NEGATIVE}
+    _formula = _laplace
+
+    def __init__(self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> None:
+        self._set(loc=loc, scale=scale)
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().laplace(self.loc, self.scale)

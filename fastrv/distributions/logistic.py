@@ -1,0 +1,48 @@
+"""The logistic distribution."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..core.distribution import Distribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..core.rules import (
+    NON_NEGATIVE,
+    REAL,
+)
+from ..simd.elementary import (
+    log_regular,
+)
+from ..simd.vec import (
+    Vec,
+    fma,
+)
+
+
+@Formula
+def _logistic(draw: Draw, loc: Vec, scale: Vec) -> Vec:
+    u = draw.uniform()
+    return fma(scale, log_regular(u / (1.0 - u)), loc)
+
+
+class Logistic(Distribution):
+    """The logistic distribution, by inversion.
+
+    Parameters
+    ----------
+    loc : float or array_like
+        The mean.
+    scale : float or array_like
+        The scale. Non-negative.
+    """
+
+    _rules = {"loc": REAL, "scale": NON_NEGATIVE}
+    _formula = _logistic
+
+    def __init__(self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> None:
+        self._set(loc=loc, scale=scale)
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().logistic(self.loc, self.scale)

@@ -1,0 +1,59 @@
+"""The log-normal distribution."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.distribution import Distribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..core.plan import Paired, Plan
+from ..core.rules import (
+    NON_NEGATIVE,
+    REAL,
+)
+from ..simd.elementary import (
+    exp,
+)
+from ..simd.vec import (
+    Vec,
+    fma,
+)
+from .normal import BOX_MULLER, Normal
+
+
+@Formula
+def _pair(draw: Draw, mean: Vec, sigma: Vec) -> tuple[Vec, ...]:
+    return tuple(exp(fma(sigma, z, mean)) for z in draw.normal_pair())
+
+
+@Formula
+def _from_normal(draw: Draw, z: Vec, mean: Vec, sigma: Vec) -> Vec:
+    return exp(fma(sigma, z, mean))
+
+
+class Lognormal(Distribution):
+    """The distribution of exp(X) for a normal X. Values past the dtype's range become 0 or inf.
+
+    Parameters
+    ----------
+    mean : float or array_like
+        The mean of X.
+    sigma : float or array_like
+        The standard deviation of X. Non-negative.
+    """
+
+    _rules = {"mean": REAL, "sigma": NON_NEGATIVE}
+
+    def __init__(self, mean: ArrayLike = 0.0, sigma: ArrayLike = 1.0) -> None:
+        self._set(mean=mean, sigma=sigma)
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        if self.batch_shape:
+            return _from_normal(Normal()._plan(), self.mean, self.sigma)
+        return Paired(_pair(self.mean, self.sigma), BOX_MULLER)
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().lognorm(self.sigma, scale=np.exp(self.mean, dtype=float))

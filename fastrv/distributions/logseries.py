@@ -1,0 +1,76 @@
+"""The logarithmic series distribution.
+
+Kemp (1981), doi:10.2307/2346348: a geometric variate whose ratio is 1 - (1 - p)^U.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.alias import tabulated
+from ..core.distribution import IntegerDistribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..core.plan import Plan
+from ..core.rules import (
+    INT64_MAX,
+    Rule,
+    largest,
+)
+from ..simd.elementary import (
+    exp,
+    expm1,
+    log,
+    log1p,
+    log_regular,
+)
+from ..simd.flow import patch
+from ..simd.vec import (
+    Vec,
+    floor,
+)
+from .counting import saturated
+
+
+@Formula
+def _logseries(draw: Draw, p: Vec) -> Vec:
+    power = draw.uniform() * log1p(-p)
+    ratio = -expm1(power)
+    # Near 1, the ratio has lost the bits that its log needs.
+    log_ratio = patch(log(ratio), ratio > 0.999, lambda: log1p(-exp(power)))
+    return saturated(floor(log_regular(draw.uniform()) / log_ratio) + 1.0)
+
+
+class Logseries(IntegerDistribution):
+    """The distribution on 1, 2, ... with mass proportional to ``p**k / k``.
+
+    A scalar `p` up to about 0.96 uses a table; others Kemp's mixture of geometric laws.
+
+    Parameters
+    ----------
+    p : float or array_like
+        In [0, 1); 0 gives 1.
+    """
+
+    _rules = {
+        "p": Rule("in [0, 1)", "{0} < 0, {0} >= 1 or {0} is NaN", 0.0, 1 - 2**-53, allows_nan=False)
+    }
+
+    def __init__(self, p: ArrayLike) -> None:
+        self._set(p=p)
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        p = self.p
+        if self.batch_shape:
+            return _logseries(p)
+        return tabulated(1, (1, INT64_MAX), 0.0, (1, 1, p, 0, 2, 1, 0), p) or _logseries(p)
+
+    def _integer_range(self) -> tuple[float, float]:
+        p = largest(self.p)
+        return 1, 1 - 45 / math.log(p) if p else 1
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().logser(self.p)

@@ -1,0 +1,79 @@
+"""The negative binomial distribution."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.alias import tabulated
+from ..core.distribution import IntegerDistribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..core.plan import Plan
+from ..core.rules import (
+    INT64_MAX,
+    POSITIVE_PROBABILITY,
+    Rule,
+    anywhere,
+    over_chunks,
+)
+from ..simd.vec import (
+    Vec,
+)
+from .gamma import gamma_parts, needs_boost, scaled
+from .poisson import MAX_MEAN, poisson, upper_bound
+
+
+@Formula
+def _mean(draw: Draw, n: Vec, p: Vec, *, boost: bool) -> Vec:
+    return scaled(gamma_parts(draw, draw.normal_pair()[0], n, boost), (1.0 - p) / p, boost)
+
+
+class NegativeBinomial(IntegerDistribution):
+    """The number of failures before success number `n`.
+
+    Scalar parameters with a short support use a table; others a Poisson with a gamma mean.
+
+    Parameters
+    ----------
+    n : float or array_like
+        The number of successes. Positive, and not necessarily whole.
+    p : float or array_like
+        The chance of success, in (0, 1], with ``(1 - p) / p * (n + 10 * sqrt(n))`` at most
+        9.2e18. A value past that becomes the greatest int64.
+    """
+
+    _rules = {
+        "n": Rule("positive", "{0} <= 0 or {0} must not be NaN", math.ulp(0.0), allows_nan=False),
+        "p": POSITIVE_PROBABILITY,
+    }
+
+    def __init__(self, n: ArrayLike, p: ArrayLike) -> None:
+        self._set(n=n, p=p)
+        if anywhere(
+            lambda n, p: np.logical_not((1 - p) / p * (n + 10 * n**0.5) <= MAX_MEAN), self.n, self.p
+        ):
+            raise ValueError(
+                "n too large or p too small: (1 - p) / p * (n + 10 * sqrt(n)) must be at most 9.2e18"
+            )
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        n, p = self.n, self.p
+        if not self.batch_shape:
+            q = 1 - p
+            mode = int(max(n - 1, 0) * q / p)
+            ratio = n + mode, 1, q, 0, mode + 1, 1, 0
+            if table := tabulated(mode, (0, INT64_MAX), n * q / p / p, ratio, q):
+                return table
+        return poisson(_mean(n, p, boost=needs_boost(n)))
+
+    def _integer_range(self) -> tuple[float, float]:
+        means = over_chunks(
+            lambda n, p: np.max((1 - p) / p * (n + 9.5 * n**0.5 + 45)), self.n, self.p
+        )
+        return 0, upper_bound(float(max(means, default=0)))
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().nbinom(self.n, self.p)

@@ -1,0 +1,43 @@
+"""The Pareto II (Lomax) distribution."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..core.distribution import Distribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..core.rules import (
+    POSITIVE,
+)
+from ..simd.elementary import (
+    expm1,
+)
+from ..simd.vec import (
+    Vec,
+)
+
+
+@Formula
+def _pareto(draw: Draw, a: Vec) -> Vec:
+    return expm1(draw.exponential() * (1.0 / a))
+
+
+class Pareto(Distribution):
+    """The Pareto II (Lomax) distribution, with density ``a / (1 + x)**(a + 1)``, by inversion.
+
+    Parameters
+    ----------
+    a : float or array_like
+        The shape. Positive. Below 0.052, values can overflow to infinity.
+    """
+
+    _rules = {"a": POSITIVE}
+    _formula = _pareto
+
+    def __init__(self, a: ArrayLike) -> None:
+        self._set(a=a)
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().lomax(self.a)

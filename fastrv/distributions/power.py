@@ -1,0 +1,44 @@
+"""The power-function distribution."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..core.distribution import Distribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..core.rules import (
+    POSITIVE,
+)
+from ..simd.elementary import (
+    exp,
+    log_regular,
+)
+from ..simd.vec import (
+    Vec,
+)
+
+
+@Formula
+def _power(draw: Draw, a: Vec) -> Vec:
+    return exp(log_regular(draw.uniform()) * (1.0 / a))
+
+
+class Power(Distribution):
+    """The distribution with density ``a * x**(a - 1)`` on [0, 1], by inversion.
+
+    Parameters
+    ----------
+    a : float or array_like
+        The shape. Positive.
+    """
+
+    _rules = {"a": POSITIVE}
+    _formula = _power
+
+    def __init__(self, a: ArrayLike) -> None:
+        self._set(a=a)
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().powerlaw(self.a)

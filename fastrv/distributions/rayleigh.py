@@ -1,0 +1,41 @@
+"""The Rayleigh distribution."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..core.distribution import Distribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..core.rules import (
+    NON_NEGATIVE,
+)
+from ..simd.vec import (
+    Vec,
+    sqrt,
+)
+
+
+@Formula
+def _rayleigh(draw: Draw, scale: Vec) -> Vec:
+    return scale * sqrt(2.0 * draw.exponential())
+
+
+class Rayleigh(Distribution):
+    """The Rayleigh distribution, by inversion.
+
+    Parameters
+    ----------
+    scale : float or array_like
+        The mode. Non-negative.
+    """
+
+    _rules = {"scale": NON_NEGATIVE}
+    _formula = _rayleigh
+
+    def __init__(self, scale: ArrayLike = 1.0) -> None:
+        self._set(scale=scale)
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().rayleigh(scale=self.scale)

@@ -1,0 +1,64 @@
+"""The triangular distribution."""
+
+from __future__ import annotations
+
+import math
+import operator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.distribution import Distribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..core.rules import (
+    REAL,
+    anywhere,
+)
+from ..simd.vec import (
+    Vec,
+    clamp,
+    sqrt,
+    where,
+)
+
+
+@Formula
+def _triangular(draw: Draw, left: Vec, mode: Vec, right: Vec) -> Vec:
+    u, base = draw.uniform(), right - left
+    rising, falling = (mode - left) / base, (right - mode) / base
+    below = u < rising
+    distance = base * sqrt(where(below, u * rising, (1.0 - u) * falling))
+    return clamp(where(below, left + distance, right - distance), left, right)
+
+
+class Triangular(Distribution):
+    """The triangular distribution, by inversion.
+
+    Parameters
+    ----------
+    left, mode, right : float or array_like
+        The lower end, the peak and the upper end, in that order, with ``right - left`` positive
+        and finite.
+    """
+
+    _rules = {"left": REAL, "mode": REAL, "right": REAL}
+    _formula = _triangular
+
+    def __init__(self, left: ArrayLike, mode: ArrayLike, right: ArrayLike) -> None:
+        self._set(left=left, mode=mode, right=right)
+        for violation, broken, first, second in (
+            ("left > mode", operator.gt, self.left, self.mode),
+            ("mode > right", operator.gt, self.mode, self.right),
+            ("left == right", operator.eq, self.left, self.right),
+            ("right - left overflows", lambda a, b: b - a == math.inf, self.left, self.right),
+        ):
+            if anywhere(broken, first, second):
+                raise ValueError(
+                    f"{violation}: need left <= mode <= right and a positive, finite right - left"
+                )
+
+    def to_scipy(self) -> Any:
+        base = np.subtract(self.right, self.left, dtype=float)
+        peak = np.subtract(self.mode, self.left, dtype=float) / base
+        return scipy_stats().triang(peak, self.left, base)

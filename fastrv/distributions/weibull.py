@@ -1,0 +1,45 @@
+"""The Weibull distribution."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..core.distribution import Distribution, scipy_stats
+from ..core.formula import Draw, Formula
+from ..core.rules import (
+    NON_NEGATIVE,
+)
+from ..simd.elementary import (
+    exp,
+    log_regular,
+)
+from ..simd.vec import (
+    Vec,
+    where,
+)
+
+
+@Formula
+def _weibull(draw: Draw, a: Vec) -> Vec:
+    return where(a == 0.0, 0.0, exp(log_regular(draw.exponential()) / a))
+
+
+class Weibull(Distribution):
+    """The Weibull distribution with scale 1, by inversion.
+
+    Parameters
+    ----------
+    a : float or array_like
+        The shape. Non-negative; 0 gives 0. Below 0.0051, values can overflow to infinity.
+    """
+
+    _rules = {"a": NON_NEGATIVE}
+    _formula = _weibull
+
+    def __init__(self, a: ArrayLike) -> None:
+        self._set(a=a)
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().weibull_min(self.a)
