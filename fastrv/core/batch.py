@@ -105,6 +105,14 @@ class Batch:
             sites[0] = (sites[0] & mask) * width + np.tile(np.arange(width), len(chosen))
             yield chosen, cells(block, 0, len(chosen), sites)
 
+    def rows(self, parameter: np.ndarray) -> np.ndarray:
+        """These elements' values of a vector parameter, as rows. One row if all share it."""
+        if parameter.ndim == 1:
+            return parameter.astype(np.float64)[np.newaxis]
+        out = np.empty((self.count, parameter.shape[-1]))
+        self.read(parameter, out, parameter.shape[-1:])
+        return out
+
     def read(self, parameter: np.ndarray, out: np.ndarray, core: tuple[int, ...] = ()) -> None:
         """Copy these elements' values of a broadcasting parameter, each of shape `core`."""
         if parameter.shape != self.shape + core:

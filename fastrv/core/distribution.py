@@ -128,7 +128,11 @@ class Distribution:
 
     def _density(self, x: np.ndarray) -> Any:
         """The pdf or pmf at values that this distribution drew."""
-        return getattr(self._scipy, "pmf" if hasattr(self._scipy, "pmf") else "pdf")(x)
+        return (self._scipy.pdf if self.dtype.kind == "f" else self._scipy.pmf)(x)
+
+    def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
+        """A log-pmf or log-pdf for parameters at which SciPy's cancels."""
+        return None
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable: make a new one")
@@ -136,16 +140,17 @@ class Distribution:
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
 
-    def _constructor_arguments(self) -> dict[str, Any]:
-        """A standard form, such as `StandardNormal`, takes only some of its parent's arguments."""
-        return {name: self._arguments[name] for name in inspect.signature(type(self)).parameters}
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self._constructor_arguments().values())
+        arguments: list[Any] = []
+        for name, parameter in inspect.signature(type(self)).parameters.items():
+            value = self._arguments[name]
+            arguments += value if parameter.kind is parameter.VAR_POSITIONAL else [value]
+        return type(self), tuple(arguments)
 
     def __repr__(self) -> str:
         with np.printoptions(threshold=8):
-            arguments = [f"{name}={x!r}" for name, x in self._constructor_arguments().items()]
+            names = inspect.signature(type(self)).parameters
+            arguments = [f"{name}={self._arguments[name]!r}" for name in names]
         return f"{type(self).__name__}({', '.join(arguments)})"
 
 
@@ -181,3 +186,13 @@ def require_fit(name: str, low: float, high: float, dtype: np.dtype) -> None:
             f"dtype {dtype} is too narrow for {name}, whose values may run from {low:.0f} to "
             f"{high:.0f}"
         )
+
+
+def require_distribution(name: str, dist: Any, *, univariate: bool = False) -> Distribution:
+    if not isinstance(dist, Distribution):
+        raise TypeError(
+            f"{name} must be a fastrv distribution, got {dist!r}; fastrv.from_scipy wraps SciPy's"
+        )
+    if univariate and dist.event_shape:
+        raise ValueError(f"{name} must be univariate, but its values have shape {dist.event_shape}")
+    return dist

@@ -58,3 +58,12 @@ def without_repeats(array: np.ndarray) -> np.ndarray:
 def frozen_copy(array: np.ndarray) -> np.ndarray:
     """A read-only copy that leaves broadcast axes unexpanded."""
     return np.broadcast_to(without_repeats(array).copy(), array.shape)
+
+
+def row_chunks(array: np.ndarray) -> Iterator[np.ndarray]:
+    """The vectors along the last axis, as float64 matrices of about `CHUNK` cells."""
+    length = array.shape[-1]
+    for low, high in pieces(array.size // length, max(1, CHUNK // length)):
+        rows = np.empty((high - low, length))
+        read_range(array, low * length, rows.reshape(-1))
+        yield rows

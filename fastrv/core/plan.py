@@ -51,7 +51,9 @@ class Kernel(Plan):
     # Or-ed into the slot, to ask the engine for `FULL_WORDS`.
     slot_flags = 0
 
-    def __init__(self, formula: Formula, arguments: tuple[Any, ...], flags: tuple[bool, ...]):
+    def __init__(
+        self, formula: Formula, arguments: tuple[Any, ...], flags: tuple[bool, ...]
+    ) -> None:
         self._arguments = arguments  # keeps the tables alive
         scalars, columns, varying = [], [], False
         for argument, dtype in zip(arguments, formula.dtypes, strict=True):

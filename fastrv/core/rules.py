@@ -7,6 +7,7 @@ no memory that grows with them.
 
 import math
 import operator
+import sys
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
@@ -97,8 +98,10 @@ class Rule:
     core_ndim: int = 0
 
     def __call__(self, name: str, value: Any) -> Any:
-        if type(value) is not self.kind or (self.kind is int and abs(value) > INT64_MAX):
+        if (type(value) is int and abs(value) > INT64_MAX) or type(value) is not self.kind:
             value = as_numbers(name, value, self.kind)
+        if self.core_ndim and np.ndim(value) < self.core_ndim:
+            raise ValueError(f"{name} must have at least {self.core_ndim} dimension(s)")
         if self.demand:
             for x in extremes(value):
                 if not (self.low <= x <= self.high or (x != x and self.allows_nan)):
@@ -128,6 +131,15 @@ PROBABILITY = Rule("in [0, 1]", "{0} < 0, {0} > 1 or {0} is NaN", 0.0, 1.0, allo
 POSITIVE_PROBABILITY = Rule(
     "in (0, 1]", "{0} <= 0, {0} > 1 or {0} contains NaNs", _TINIEST, 1.0, allows_nan=False
 )
+WEIGHTS = Rule(
+    "finite and non-negative",
+    "{0} is negative or contains NaN",
+    0.0,
+    sys.float_info.max,
+    allows_nan=False,
+    too_large="{0} contains infinity",
+    core_ndim=1,
+)
 COUNT = Rule("a non-negative integer", "{0} < 0", 0, kind=int)
 
 
@@ -148,3 +160,11 @@ def whole_number(name: str, value: Any, least: int = 0) -> int:
     if number < least:
         raise ValueError(f"{name} must be at least {least}, got {number}")
     return number
+
+
+def caller_level() -> int:
+    """The `stacklevel` at which a warning points to the first code outside this package."""
+    level, frame = 1, sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("fastrv."):
+        level, frame = level + 1, frame.f_back
+    return level

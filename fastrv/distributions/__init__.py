@@ -1,1 +1,81 @@
 """The named laws: one file for each law or close family."""
+
+from .beta import Beta
+from .binomial import Bernoulli, Binomial
+from .categorical import Categorical
+from .cauchy import StandardCauchy
+from .dirichlet import Dirichlet
+from .exponential import Exponential, StandardExponential
+from .fisher import F
+from .gamma import Chisquare, Gamma, Loggamma, StandardGamma
+from .geometric import Geometric
+from .gumbel import Gumbel
+from .hypergeometric import Hypergeometric
+from .integers import Integers
+from .laplace import Laplace
+from .logistic import Logistic
+from .lognormal import Lognormal
+from .logseries import Logseries
+from .multinomial import Multinomial, MultivariateHypergeometric
+from .multivariate_normal import MultivariateNormal
+from .negative_binomial import NegativeBinomial
+from .noncentral import NoncentralChisquare, NoncentralF
+from .normal import Normal, StandardNormal
+from .pareto import Pareto
+from .poisson import Poisson
+from .power import Power
+from .rayleigh import Rayleigh
+from .regions import Disk, Triangle
+from .student import StandardT
+from .triangular import Triangular
+from .uniform import Random, Uniform
+from .vonmises import Vonmises
+from .wald import Wald
+from .weibull import Weibull
+from .zipf import Zipf
+
+__all__ = [
+    "Bernoulli",
+    "Beta",
+    "Binomial",
+    "Categorical",
+    "Chisquare",
+    "Dirichlet",
+    "Disk",
+    "Exponential",
+    "F",
+    "Gamma",
+    "Geometric",
+    "Gumbel",
+    "Hypergeometric",
+    "Integers",
+    "Laplace",
+    "Loggamma",
+    "Logistic",
+    "Lognormal",
+    "Logseries",
+    "Multinomial",
+    "MultivariateHypergeometric",
+    "MultivariateNormal",
+    "NegativeBinomial",
+    "NoncentralChisquare",
+    "NoncentralF",
+    "Normal",
+    "Pareto",
+    "Poisson",
+    "Power",
+    "Random",
+    "Rayleigh",
+    "StandardCauchy",
+    "StandardExponential",
+    "StandardGamma",
+    "StandardNormal",
+    "StandardT",
+    "Triangle",
+    "Triangular",
+    "Uniform",
+    "Vonmises",
+    "Wald",
+    "Weibull",
+    "Zipf",
+]

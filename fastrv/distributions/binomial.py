@@ -5,6 +5,7 @@ Large means use BTRS: Hoermann (1993), doi:10.1080/00949659308811496.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula, Int
-from ..core.plan import Plan
+from ..core.plan import Plan, evaluate
 from ..core.rules import (
     COUNT,
     PROBABILITY,
@@ -35,7 +36,7 @@ from ..simd.vec import (
     sqrt,
     where,
 )
-from .counting import Hat, search_upward, transformed_rejection
+from .counting import Hat, excess_over, search_upward, transformed_rejection
 
 SEARCH_BELOW = 48.0
 
@@ -63,8 +64,7 @@ def _reject(draw: Draw, u: Vec, n: Vec, p: Vec) -> Vec:
     return transformed_rejection(draw, u, mean, hat, n, log_over_mode)
 
 
-@Formula
-def binomial(draw: Draw, n: Int, p: Vec) -> Vec:
+def draw_binomial(draw: Draw, n: Int, p: Vec) -> Vec:
     u, trials, rare = draw.uniform(), n.to(F64), minimum(p, 1.0 - p)
     small = trials * rare < SEARCH_BELOW
     count = choose(
@@ -72,6 +72,21 @@ def binomial(draw: Draw, n: Int, p: Vec) -> Vec:
     )
     draw.accept(count >= 0)
     return where(p > 0.5, n - count, count)
+
+
+_binomial = Formula(draw_binomial)
+
+
+@Formula
+def _log_mass(draw: Draw, k: Int, n: Int, p: Vec) -> Vec:
+    trials, rare = n.to(F64), minimum(p, 1.0 - p)
+    k = where(p > 0.5, n - k, k)
+    excess = excess_over(k, trials * rare)
+    return (
+        log_poisson(k.to(F64), trials * rare, excess)
+        + log_poisson((n - k).to(F64), trials * (1.0 - rare), -excess)
+        - log_poisson(trials, trials, trials.full(0.0))
+    )
 
 
 @Formula
@@ -101,14 +116,19 @@ class Binomial(IntegerDistribution):
     def _build(self, dtype: np.dtype) -> Plan:
         n, p = self.n, self.p
         if self.batch_shape:
-            return binomial(n, p)
+            return _binomial(n, p)
         numerator, denominator = p.as_integer_ratio()
         mode = min((n + 1) * numerator // denominator, n)
         ratio = n - mode, -1, p, 0, mode + 1, 1 - p, 0
-        return tabulated(mode, (0, n), n * p * (1 - p), ratio) or binomial(n, p)
+        return tabulated(mode, (0, n), n * p * (1 - p), ratio) or _binomial(n, p)
 
     def _integer_range(self) -> tuple[float, float]:
         return 0, largest(self.n)
+
+    def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
+        if self.n > 1e3 and 1e-100 < self.p < 1:
+            return lambda k: evaluate(_log_mass(k, self.n, self.p), k.shape)
+        return None
 
     def to_scipy(self) -> Any:
         return scipy_stats().binom(self.n, self.p)

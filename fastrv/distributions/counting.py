@@ -37,6 +37,12 @@ def saturated(x: Vec) -> Vec:
     return where(x <= _TOP, minimum(x, _TOP).to(I64), INT64_MAX)
 
 
+def excess_over(k: Vec, mean: Vec) -> Vec:
+    """``k - mean`` for an int64 `k`, exact beyond 2**53 too."""
+    base = floor(mean)
+    return (k - base.to(I64)).to(F64) - (mean - base)
+
+
 def search_upward(u: Vec, active: Vec, at_zero: Vec, ratio: Callable[[Vec], Vec]) -> Vec:
     """Inversion, given P(0) and ``ratio(k) = P(k + 1) / P(k)``, in the lanes `active`."""
     left, mass = Variable(where(active, u - at_zero, 0.0)), Variable(at_zero)

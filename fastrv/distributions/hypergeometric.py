@@ -86,8 +86,7 @@ def _ratio_of_uniforms(draw: Draw, u: Vec, few: Vec, many: Vec, total: Vec) -> V
     return where(possible & under, k, -1.0).to(I32).to(I64)
 
 
-@Formula
-def hypergeometric(draw: Draw, ngood: Int, nbad: Int, nsample: Int) -> Vec:
+def draw_hypergeometric(draw: Draw, ngood: Int, nbad: Int, nsample: Int) -> Vec:
     items = ngood + nbad
     colour, taken = minimum(ngood, nbad), minimum(nsample, items - nsample)
     sizes = [x.to(I32).to(F64) for x in (minimum(colour, taken), maximum(colour, taken), items)]
@@ -100,6 +99,7 @@ def hypergeometric(draw: Draw, ngood: Int, nbad: Int, nsample: Int) -> Vec:
     return where(taken < nsample, ngood - good_taken, good_taken)
 
 
+_hypergeometric = Formula(draw_hypergeometric)
 _ITEMS = Rule(
     "from 0 to 999,999,999",
     "{0} < 0",
@@ -140,7 +140,7 @@ class Hypergeometric(IntegerDistribution):
             ratio = good - mode, -1, sample - mode, -1, mode + 1, bad - sample + mode + 1, 1
             if table := tabulated(mode, (max(0, sample - bad), min(good, sample)), variance, ratio):
                 return table
-        return hypergeometric(good, bad, sample)
+        return _hypergeometric(good, bad, sample)
 
     def _integer_range(self) -> tuple[float, float]:
         return 0, min(largest(self.ngood), largest(self.nsample))

@@ -56,7 +56,7 @@ class NegativeBinomial(IntegerDistribution):
             lambda n, p: np.logical_not((1 - p) / p * (n + 10 * n**0.5) <= MAX_MEAN), self.n, self.p
         ):
             raise ValueError(
-                "n too large or p too small: (1 - p) / p * (n + 10 * sqrt(n)) must be at most 9.2e18"
+                "n too large or p too small: (1 - p) / p * (n + 10 sqrt(n)) must be at most 9.2e18"
             )
 
     def _build(self, dtype: np.dtype) -> Plan:

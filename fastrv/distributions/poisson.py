@@ -6,6 +6,7 @@ Large means use PTRS: Hoermann (1993), doi:10.1016/0167-6687(93)90997-4.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
-from ..core.formula import Draw, Formula
-from ..core.plan import Plan
+from ..core.formula import Draw, Formula, Int
+from ..core.plan import Plan, evaluate
 from ..core.rules import (
     INT64_MAX,
     Rule,
@@ -26,6 +27,7 @@ from ..simd.elementary import (
 from ..simd.flow import choose
 from ..simd.special import log_poisson
 from ..simd.vec import (
+    F64,
     I64,
     Vec,
     fma,
@@ -33,7 +35,7 @@ from ..simd.vec import (
     sqrt,
     where,
 )
-from .counting import Hat, search_upward, transformed_rejection
+from .counting import Hat, excess_over, search_upward, transformed_rejection
 
 # NumPy's limit: ten standard deviations below the greatest int64.
 MAX_MEAN = 9.223372006484771e18
@@ -60,6 +62,11 @@ def poisson(draw: Draw, lam: Vec) -> Vec:
     draw.accept(count >= 0)
     # Only a mean that was itself drawn at random can pass the limit.
     return where(lam > MAX_MEAN, INT64_MAX, count)
+
+
+@Formula
+def _log_mass(draw: Draw, k: Int, lam: Vec) -> Vec:
+    return log_poisson(k.to(F64), lam, excess_over(k, lam))
 
 
 def upper_bound(lam: float) -> float:
@@ -102,6 +109,9 @@ class Poisson(IntegerDistribution):
 
     def _integer_range(self) -> tuple[float, float]:
         return 0, upper_bound(largest(self.lam))
+
+    def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
+        return (lambda k: evaluate(_log_mass(k, self.lam), k.shape)) if self.lam > 1e3 else None
 
     def to_scipy(self) -> Any:
         return scipy_stats().poisson(self.lam)

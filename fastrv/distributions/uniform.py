@@ -35,8 +35,8 @@ def _uniform(draw: Draw, low: Vec, high: Vec, *, single: bool) -> Vec:
 def _has_no_float32(low: Any, high: Any) -> Any:
     low, high = np.float64(low), np.float64(high)
     with np.errstate(over="ignore"):
-        least = np.float32(low)
-        least = np.where(least < low, np.nextafter(least, np.float32(np.inf)), least)
+        nearest = np.float32(low)
+        least = np.where(nearest < low, np.nextafter(nearest, np.float32(np.inf)), nearest)
         overflows = np.isinf(np.float32(np.maximum(np.maximum(-low, high), high - low)))
     return overflows | ((least >= high) & (low < high))
 

@@ -141,6 +141,8 @@ def circle_point(word: Vec, radius: float = 1.0, dtype: np.dtype = F64) -> tuple
 
     The top two bits pick one of four quarter circles and the next 52 (float32: 23) the place on it.
     """
+    sines: tuple[float, ...]
+    cosines: tuple[float, ...]
     if dtype == F64:
         bits, sines, cosines = word, fitted.SINE, fitted.COSINE
         r = (((bits >> 10) & _MANTISSA) | _ONE_BITS).view(F64) - 1.5 + 2.0**-53

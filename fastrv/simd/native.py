@@ -29,7 +29,7 @@ def _operation(emit: Callable[..., ir.Value | None]) -> Deferred:
                     words.append(context.cast(builder, value, kind, types.int64))
             return emit(builder, *words) or _WORD(0)
 
-        def declare(typing_context, *arguments):  # type: ignore[no-untyped-def]  # noqa: ANN
+        def declare(typing_context: Any, *arguments: Any) -> Any:
             return types.int64(types.StarArgTuple.from_types(arguments)), generate
 
         declare.__name__ = emit.__name__

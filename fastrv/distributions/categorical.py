@@ -1,0 +1,104 @@
+"""One category for each row of weights."""
+
+from __future__ import annotations
+
+import math
+import sys
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core import functions
+from ..core.batch import Batch
+from ..core.distribution import IntegerDistribution
+from ..core.layout import CHUNK, pieces, row_chunks
+from ..core.plan import Plan, Steps
+from ..core.rules import (
+    WEIGHTS,
+    Rule,
+)
+from ..simd.jit import jit
+from ..simd.vec import (
+    I64,
+)
+from .uniform import Uniform
+
+_LOGITS = Rule(
+    "finite or -inf",
+    "{0} contains NaN or +inf",
+    high=sys.float_info.max,
+    allows_nan=False,
+    core_ndim=1,
+)
+
+
+@jit("float64[:, ::1], boolean")
+def _level(rows: np.ndarray, logarithmic: bool) -> None:
+    """Make each row's greatest weight 1."""
+    for row in rows:
+        top = row[0]
+        for x in row:
+            top = max(top, x)
+        for j in range(len(row)):
+            row[j] = row[j] - top if logarithmic else row[j] / top
+
+
+@jit("float64[:, ::1], float64[::1], int64[::1]")
+def _invert(rows: np.ndarray, uniforms: np.ndarray, out: np.ndarray) -> None:
+    for row in rows:
+        for j in range(1, len(row)):
+            row[j] += row[j - 1]
+    for i, u in enumerate(uniforms):
+        row = rows[min(i, len(rows) - 1)]
+        target, low, length = u * row[-1], 0, len(row)
+        while length > 1:
+            half = length // 2
+            low += half if row[low + half - 1] < target else 0
+            length -= half
+        out[i] = low
+
+
+class Categorical(IntegerDistribution):
+    """An index for each row of weights, by inversion. For a single table `Discrete` is faster.
+
+    Parameters
+    ----------
+    weights : array_like of shape (..., k), optional
+        Finite and non-negative, with a positive one in each row. Rows need not sum to 1.
+    logits : array_like of shape (..., k), optional
+        The logs of the weights, in their place: finite or -inf.
+    """
+
+    def __init__(self, weights: ArrayLike | None = None, logits: ArrayLike | None = None) -> None:
+        if (weights is None) == (logits is None):
+            raise TypeError("give exactly one of weights and logits")
+        name, rule, zero = (
+            ("weights", WEIGHTS, 0) if logits is None else ("logits", _LOGITS, -math.inf)
+        )
+        self._keep(_rules={name: rule})
+        self._set(weights=weights, logits=logits)
+        table = self._arguments[name]
+        if table.shape[-1] == 0:
+            raise ValueError(f"{name} is empty: each row needs a category")
+        if any((rows.max(axis=1) == zero).any() for rows in row_chunks(table)):
+            raise ValueError(f"{name} has a row whose weights are all zero")
+        self._keep(_table=table)
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        uniform, logarithmic = Uniform()._plan(), self.weights is None
+        length = CHUNK if self._table.ndim == 1 else max(1, CHUNK // self._table.shape[-1])
+
+        def fill(batch: Batch, out: np.ndarray) -> None:
+            for low, high in pieces(batch.count, length):
+                part = batch.part(low, high)
+                rows = part.rows(self._table)
+                _level(rows, logarithmic)
+                weights = functions.exp(rows) if logarithmic else rows
+                _invert(weights, uniform.values(part), out[low:high])
+
+        plan = Steps(fill, I64)
+        plan.chunk = length
+        return plan
+
+    def _integer_range(self) -> tuple[float, float]:
+        return 0, self._table.shape[-1] - 1

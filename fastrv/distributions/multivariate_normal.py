@@ -1,0 +1,135 @@
+"""The multivariate normal distribution."""
+
+from __future__ import annotations
+
+import warnings
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.affine import Affine
+from ..core.batch import Batch
+from ..core.cholesky import factor_transposed
+from ..core.distribution import Distribution, scipy_stats
+from ..core.layout import frozen_copy
+from ..core.plan import Plan, Steps
+from ..core.rules import (
+    NON_NEGATIVE,
+    Rule,
+    as_numbers,
+    caller_level,
+)
+from ..simd.vec import (
+    F64,
+)
+from .normal import Normal
+
+_NOT_SEMIDEFINITE = "covariance is not symmetric positive-semidefinite."
+
+
+def _real_array(name: str, value: ArrayLike) -> np.ndarray:
+    if np.iscomplexobj(value):
+        raise TypeError("mean and cov must not be complex")
+    return frozen_copy(np.array(as_numbers(name, np.asarray(value).astype(float))))
+
+
+class MultivariateNormal(Distribution):
+    """The multivariate normal distribution, as ``mean + L @ z`` with ``L @ L.T == cov``.
+
+    Parameters
+    ----------
+    mean : array_like of shape (d,)
+        The mean.
+    cov : array_like of shape (d, d)
+        The covariance: finite, symmetric and positive semidefinite. It may be singular.
+    check_valid : {"warn", "raise", "ignore"}
+        What to do if `cov` is not symmetric positive semidefinite.
+    tol : float
+        The relative and absolute tolerance of that check.
+    method : {"svd", "eigh", "cholesky"}
+        NumPy's names. All use one pivoted Cholesky factor and give the same values; "cholesky"
+        raises `numpy.linalg.LinAlgError` for an indefinite `cov`.
+
+    Attributes
+    ----------
+    factor : ndarray of shape (d, d)
+        L. It is lower triangular unless `cov` is singular or badly conditioned.
+    """
+
+    _methods = ("svd", "eigh", "cholesky")
+
+    def __init__(
+        self,
+        mean: ArrayLike,
+        cov: ArrayLike,
+        check_valid: str = "warn",
+        tol: float = 1e-8,
+        method: str = "svd",
+    ) -> None:
+        mean, cov = _real_array("mean", mean), _real_array("cov", cov)
+        self._set(mean=mean, cov=cov, check_valid=check_valid, tol=tol, method=method)
+        if mean.ndim != 1 or not mean.size:
+            raise ValueError("mean must be 1 dimensional and not empty")
+        if cov.ndim != 2 or cov.shape[0] != cov.shape[1]:
+            raise ValueError("cov must be 2 dimensional and square")
+        if len(mean) != len(cov):
+            raise ValueError("mean and cov must have same length")
+        if check_valid not in ("warn", "raise", "ignore"):
+            raise ValueError("check_valid must equal 'warn', 'raise', or 'ignore'")
+        if not np.isfinite(cov).all():
+            raise np.linalg.LinAlgError("cov must be finite")
+
+        # Like LAPACK, the factor trusts the lower triangle.
+        symmetric = np.array_equal(cov, cov.T)
+        lower = np.ascontiguousarray(cov if symmetric else np.tril(cov) + np.tril(cov, -1).T)
+        rows = factor_transposed(lower)
+        close = partial(np.allclose, rtol=tol, atol=tol)
+        definite = len(rows) == len(cov) or close(rows.T @ rows, lower)
+        if self.method == "cholesky":
+            if not definite:
+                raise np.linalg.LinAlgError("Matrix is not positive definite: check cov")
+        elif not (definite and (symmetric or close(cov, lower))):
+            if check_valid == "raise":
+                raise ValueError(_NOT_SEMIDEFINITE)
+            if check_valid == "warn":
+                warnings.warn(_NOT_SEMIDEFINITE, RuntimeWarning, stacklevel=caller_level())
+        square = np.zeros(cov.shape)
+        square[: len(rows)] = rows
+        square.flags.writeable = False
+        self._keep(event_shape=mean.shape, factor=square.T)
+
+    @classmethod
+    def bivariate(cls, mu1: float, mu2: float, sigma1: float, sigma2: float, rho: float) -> Self:
+        """Make a bivariate normal from its five parameters.
+
+        Parameters
+        ----------
+        mu1, mu2 : float
+            The means.
+        sigma1, sigma2 : float
+            The standard deviations. Non-negative.
+        rho : float
+            The correlation, from -1 to 1.
+
+        Returns
+        -------
+        MultivariateNormal
+        """
+        sigma1, sigma2 = NON_NEGATIVE("sigma1", sigma1), NON_NEGATIVE("sigma2", sigma2)
+        rho = Rule("in [-1, 1]", "{0} is no correlation", -1, 1, allows_nan=False)("rho", rho)
+        covariance = rho * sigma1 * sigma2
+        return cls([mu1, mu2], [[sigma1 * sigma1, covariance], [covariance, sigma2 * sigma2]])
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        d, affine, normal = len(self.mean), Affine(self.mean, self.factor.T), Normal()._plan()
+
+        def fill(batch: Batch, out: np.ndarray) -> None:
+            for which, cells in batch.spread(d):
+                out.reshape(-1, d)[which] = affine(normal, cells)
+
+        return Steps(fill, F64, width=d)
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().multivariate_normal(self.mean, self.cov, allow_singular=True)
