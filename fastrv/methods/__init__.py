@@ -1,0 +1,1 @@
+"""Samplers built from the user's own weights, functions and other samplers."""

@@ -1,0 +1,143 @@
+"""Fits a piecewise-polynomial inverse to a distribution function.
+
+Derflinger, Hoermann and Leydold (2010), doi:10.1145/1842722.1842723, with all intervals of one
+level of bisection fitted at once.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .callables import UserFunction
+from .quadrature import Function, grid, octaves, split_points
+
+_MOST_PIECES = 2**16
+# Chebyshev-Lobatto points of [0, 1] for degree 5.
+_NODES = (
+    np.array([0, 3 - math.sqrt(5), 5 - math.sqrt(5), 3 + math.sqrt(5), 5 + math.sqrt(5), 8]) / 8
+)
+_CHECKS = (0.25, 0.5, 0.75)
+
+
+def tail_cut(tolerance: float) -> float:
+    """The mass at each end that the table leaves out."""
+    return max(tolerance / 1000, 2.0**-50)
+
+
+def normalised(
+    cdf: UserFunction, support: tuple[float, float], tolerance: float
+) -> tuple[Function, np.ndarray]:
+    """The CDF conditioned on the support, and sorted points that span its mass."""
+    x = np.union1d(
+        grid(support, octaves(-1020, 1020, 1), 64), [end for end in support if math.isfinite(end)]
+    )
+    y = cdf.unchecked(x).astype(float)
+    known = np.flatnonzero(~np.isnan(y))
+    if known.size < 2:
+        cdf.refuse("NaN", np.isnan(y), x)
+    bottom = y[known[0]] if math.isfinite(support[0]) else 0.0
+    top = y[known[-1]] if math.isfinite(support[1]) else 1.0
+    if not 0 < top - bottom < math.inf:
+        raise ValueError(f"cdf must rise over the support, but goes from {bottom} to {top}")
+    u, cut = (y - bottom) / (top - bottom), tail_cut(tolerance)
+    # Far beyond the mass a formula may overflow, so only the stretch around it is judged.
+    rising = np.flatnonzero(u > cut)[:1]
+    risen = np.flatnonzero(u >= 1 - cut)[:1]
+    if not (rising.size and risen.size and rising[0] > 0 and abs(u[rising[0] - 1]) <= cut):
+        cdf.refuse("NaN", np.isnan(y), x)
+        raise ValueError(
+            f"cdf must run from 0 to 1 within float64, but goes from {y[0]} to {y[-1]}: it is not "
+            "a distribution function, or its tail is too heavy"
+        )
+    span = slice(rising[0] - 1, risen[0] + 1)
+    # A finite end of the support may itself give 0 / 0.
+    cdf.refuse("NaN", np.isnan(y) & (abs(x) > 1e-30) & (x >= x[span][0]) & (x <= x[span][-1]), x)
+    if np.nanmax(u[span]) > 1 + tolerance or np.nanmin(u[risen[0] :][:8]) < 1 - tolerance:
+        raise ValueError("cdf must never decrease, nor exceed its value at the end of the support")
+    return lambda x: (cdf(x) - bottom) / (top - bottom), x[span][~np.isnan(y[span])]
+
+
+def _quantiles(cdf: Function, x: np.ndarray, cut: float) -> np.ndarray:
+    """Starting edges by bisection, which finds mass however narrow its place."""
+    tail = cut * 10.0 ** np.arange(math.ceil(-math.log10(32 * cut)))
+    u = np.concatenate([tail, np.arange(1, 16) / 16, 1 - tail[::-1]])
+    above = np.searchsorted(np.maximum.accumulate(cdf(x)), u).clip(1, len(x) - 1)
+    low, high = x[above - 1], x[above]
+    for _ in range(70):
+        middle = split_points(low, high)
+        short = cdf(middle) < u
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return np.union1d(low[:1], high)
+
+
+def _interpolate(t: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The coefficients, constant first, of the polynomial through (t, x) in each column."""
+    c = x - x[0]
+    for order in range(1, len(t)):
+        c[order:] = (c[order:] - c[order - 1 : -1]) / (t[order:] - t[:-order])
+    for j in range(len(t) - 2, -1, -1):
+        c[j:-1] -= t[j] * c[j + 1 :]
+    c[0] = x[0]
+    return c
+
+
+def fit_inverse(cdf: Function, x: np.ndarray, tolerance: float, strict: bool) -> np.ndarray:
+    """Rows of (u at the start, 1 / width in u, six coefficients) over the mass that `x` spans.
+
+    Unless `strict`, the error that comes from rounding x to float64 is let pass.
+    """
+    cut = tail_cut(tolerance)
+    edges = _quantiles(cdf, x, cut)
+    low, high = edges[:-1], edges[1:]
+    done: list[np.ndarray] = []
+    while low.size:
+        if low.size + sum(map(len, done)) > _MOST_PIECES:
+            raise ValueError(
+                f"the inverse cannot reach tolerance {tolerance:g} near x = {np.median(low)}: "
+                "the function is too rough or too noisy there; raise `tolerance`"
+            )
+        nodes = low + (high - low) * _NODES[:, None]
+        nodes[-1] = high
+        u = cdf(nodes.ravel()).reshape(nodes.shape)
+        if (falling := np.diff(u, axis=0).min(axis=0) < -tolerance).any():
+            raise ValueError(f"cdf must never decrease, but does near x = {low[falling][0]:.17g}")
+        width = u[-1] - u[0]
+        rounding = width * (np.spacing(np.maximum(abs(low), abs(high))) / (high - low))
+        if (
+            strict
+            and (
+                coarse := (rounding > 2 * tolerance) & (high - low < 2.0**-20 * abs(low) + 1e-300)
+            ).any()
+        ):
+            raise ValueError(
+                f"no float64 meets tolerance {tolerance:g} near x = {low[coarse][0]:.17g}: the "
+                "distribution jumps or is too narrow there; raise `tolerance` or shift x"
+            )
+
+        t = (u - u[0]) / width
+        c = _interpolate(t, nodes)
+        checks = (t[:-1, None] + np.diff(t, axis=0)[:, None] * np.array(_CHECKS)[:, None]).reshape(
+            -1, len(low)
+        )
+        guess = np.polynomial.polynomial.polyval(checks, c, tensor=False)
+        orderly = (np.diff(np.vstack([low, guess, high]), axis=0) >= 0).all(axis=0)
+        reached = cdf(np.where(orderly, guess, low).ravel()).reshape(guess.shape)
+        error = abs(reached - (u[0] + checks * width)).max(axis=0)
+        # The relative limit keeps the shape of the tails, where the absolute one says nothing.
+        limit = np.minimum(tolerance / 2, width / 1000 + cut / 4)
+        good = orderly & (
+            error
+            <= (np.minimum(limit + rounding, 0.8 * tolerance) if strict else limit + 2 * rounding)
+        )
+
+        middle = split_points(low, high)
+        straight = ~good & ((width <= cut) | (middle <= low) | (middle >= high))
+        c[1:, straight] = 0
+        c[1, straight] = (high - low)[straight]
+        done.append(np.vstack([u[0], 1 / width, c]).T[(good | straight) & (width > 0)])
+        again = ~(good | straight)
+        low, high = np.append(low[again], middle[again]), np.append(middle[again], high[again])
+    rows = np.concatenate(done)
+    return rows[np.argsort(rows[:, 2], kind="stable")]

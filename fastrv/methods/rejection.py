@@ -1,0 +1,146 @@
+"""Acceptance-rejection sampling (von Neumann, 1951)."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.batch import Batch
+from ..core.distribution import (
+    Distribution,
+    require_distribution,
+)
+from ..core.layout import pieces
+from ..core.plan import Plan
+from ..core.rules import (
+    Rule,
+    is_scalar,
+    whole_number,
+)
+from ..distributions.uniform import Uniform
+from ..engines import Xoshiro
+from ..engines.base import Seed
+from ..simd.jit import jit
+from .callables import UserFunction
+from .retry import retrying
+
+# Rounding may lift the density this far over a bound that touches it.
+_SLACK = 1 + 1e-9
+_UNIFORM = Uniform()
+_BOUND = Rule(
+    "positive and finite",
+    "{0} is out of range",
+    math.ulp(0.0),
+    sys.float_info.max,
+    allows_nan=False,
+)
+
+
+@jit("const(float64[::1]), const(float64[::1]), float64, float64[::1], boolean[::1]")
+def _judge(
+    target: np.ndarray,
+    proposal: np.ndarray,
+    bound: float,
+    uniforms: np.ndarray,
+    accepted: np.ndarray,
+) -> bool:
+    """Fill `accepted`; return whether the envelope holds. One proposal density may serve all."""
+    holds, shared = True, len(proposal) == 1
+    for i in range(len(target)):
+        ceiling = bound * (proposal[0] if shared else proposal[i])
+        accepted[i] = uniforms[i] * ceiling < target[i]
+        holds &= (target[i] >= 0.0) & (target[i] <= ceiling * _SLACK)
+    return holds
+
+
+class Rejection(Distribution):
+    """Acceptance-rejection: keep a proposal Y when ``U * bound * g(Y) < pdf(Y)``.
+
+    Sampling raises `ValueError` at a proposal where the bound fails, and `RuntimeError` if fewer
+    than about one proposal in 100,000 is accepted.
+
+    Parameters
+    ----------
+    pdf : callable
+        The target density or mass function on arrays. It need not be normalised.
+    proposal : Distribution
+        What to propose from, with scalar parameters and the density or mass function g.
+    bound : float
+        A number with ``pdf(x) <= bound * g(x)`` everywhere. A normalised `pdf` takes that many
+        proposals for each value.
+    proposal_pdf : callable, optional
+        g, for a proposal whose density fastrv does not know, such as a vector-valued one.
+    """
+
+    def __init__(
+        self,
+        pdf: Callable[[np.ndarray], ArrayLike],
+        proposal: Distribution,
+        bound: float,
+        proposal_pdf: Callable[[np.ndarray], ArrayLike] | None = None,
+    ) -> None:
+        require_distribution("proposal", proposal, univariate=proposal_pdf is None)
+        bound = _BOUND("bound", bound)
+        if proposal.batch_shape or not is_scalar(bound):
+            raise ValueError("bound and the parameters of proposal must be scalars")
+        self._set(pdf=pdf, proposal=proposal, bound=bound, proposal_pdf=proposal_pdf)
+        given = proposal_pdf and UserFunction("proposal_pdf", proposal_pdf)
+        self._keep(
+            _target=UserFunction("pdf", pdf),
+            _envelope=given or proposal._density,
+            event_shape=proposal.event_shape,
+        )
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.proposal.dtype
+
+    def _attempt(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        x = self.proposal._plan().values(batch.child(0)).reshape(-1, *self.event_shape)
+        target = np.ascontiguousarray(self._target.unchecked(x), dtype=float)
+        envelope = np.ascontiguousarray(self._envelope(x), dtype=float)
+        accepted = np.empty(batch.count, bool)
+        if not _judge(
+            target, envelope, self.bound, _UNIFORM._plan().values(batch.child(1)), accepted
+        ):
+            self._target.require_density(target, x)
+            with np.errstate(all="ignore"):
+                ratio = target / (self.bound * envelope)
+            worst = np.where(target <= self.bound * envelope, 0, abs(ratio)).argmax()
+            raise ValueError(
+                f"bound is too small: at x = {x[worst]} the ratio pdf / (bound * proposal density) "
+                f"is {ratio[worst]:.9g}, above 1"
+            )
+        return x, accepted
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        advice = "lower the bound, or propose from something closer to pdf"
+        return retrying(self._attempt, self.proposal._plan(), advice, calls_user=True)
+
+    def _integer_range(self) -> tuple[float, float] | None:
+        return self.proposal._integer_range()
+
+    def acceptance_rate(self, proposals: int = 10**6, seed: Seed = 0) -> float:
+        """Measure the share of proposals that are accepted.
+
+        Parameters
+        ----------
+        proposals : int
+            How many to try.
+        seed : None, int, sequence of int or SeedSequence
+            The seed of the trial, which touches no generator.
+
+        Returns
+        -------
+        float
+        """
+        proposals = whole_number("proposals", proposals, 1)
+        trial = Batch(Xoshiro(seed), 0, 0, proposals, (proposals,))
+        return (
+            sum(int(self._attempt(trial.part(*span))[1].sum()) for span in pieces(proposals))
+            / proposals
+        )
