@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.distribution import Distribution
+from ..core.distribution import Distribution, require_distribution
 
 
 def as_shape(size: Any) -> tuple[int, ...]:
@@ -30,7 +30,7 @@ def as_dtype(dtype: Any) -> np.dtype:
         raise TypeError(f"dtype must name a NumPy type: {error}") from None
 
 
-def _check_out(out: Any, dtype: np.dtype | None) -> None:
+def check_out(out: Any, dtype: np.dtype | None) -> None:
     if not isinstance(out, np.ndarray):
         raise TypeError(f"out must be a NumPy array, got {type(out).__name__}")
     if not (out.flags.forc and out.flags.behaved and out.dtype.isnative):
@@ -49,15 +49,12 @@ def resolve(
     dist: Distribution, size: Any, dtype: Any, out: Any = None
 ) -> tuple[tuple[int, ...], np.dtype]:
     """The shape of the result without the axis of a vector, and its dtype."""
-    if not isinstance(dist, Distribution):
-        raise TypeError(
-            f"dist must be a fastrv distribution, got {dist!r}; fastrv.from_scipy wraps SciPy's"
-        )
+    require_distribution("dist", dist)
     if dtype is not None:
         dtype = as_dtype(dtype)
     shape = dist.batch_shape if size is None else as_shape(size)
     if out is not None:
-        _check_out(out, dtype)
+        check_out(out, dtype)
         dtype = out.dtype
         if size is None:
             shape = out.shape[: max(out.ndim - len(dist.event_shape), 0)]

@@ -1,0 +1,108 @@
+"""NumPy's methods for shuffling."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_index
+from numpy.typing import ArrayLike
+
+# mypy: disable-error-code="override"
+from ..core.rules import (
+    caller_level,
+)
+from ..methods.shuffle import shuffle_array, shuffle_sequence
+from .base import GeneratorBase, Out
+
+
+class PermutationMethods(GeneratorBase):
+    def shuffle(self, x: Any, axis: int = 0) -> None:
+        """Shuffle in place. It takes one position for each item along `axis`.
+
+        Parameters
+        ----------
+        x : ndarray or mutable sequence
+            Of any dtype and layout. A masked array keeps each mask with its value.
+        axis : int
+            The axis whose items change places. Only an array has one other than 0.
+        """
+        count = len(x)
+        if isinstance(x, np.ndarray):
+            axis = normalize_axis_index(axis, x.ndim)
+            if not x.flags.writeable:
+                raise ValueError("array is read-only: x must be writable")
+            self._stream.advance(x.shape[axis], shuffle_array, x, [axis])
+            return
+        if not isinstance(x, Sequence):
+            warnings.warn(
+                f"you are shuffling a '{type(x).__name__}' object which is not a subclass of "
+                "'Sequence'; if its items are views, the result may hold duplicates",
+                UserWarning,
+                stacklevel=caller_level(),
+            )
+        if axis != 0:
+            raise NotImplementedError("Axis argument is only supported on ndarray objects")
+        if count > 1:
+            self._stream.advance(count, shuffle_sequence, x)
+        else:
+            self._stream.advance(count)
+
+    def permutation(self, x: Any, axis: int = 0) -> np.ndarray:
+        """Return a shuffled copy. It takes one position for each item along `axis`.
+
+        Parameters
+        ----------
+        x : int or array_like
+            An integer stands for ``arange(x)``.
+        axis : int
+            The axis whose items change places.
+
+        Returns
+        -------
+        ndarray
+        """
+        if isinstance(x, int | np.integer):
+            result, axis = np.arange(x), 0
+        else:
+            result = np.array(x)
+        self.shuffle(result, normalize_axis_index(axis, result.ndim))
+        return result
+
+    def permuted(self, x: ArrayLike, *, axis: int | None = None, out: Out = None) -> np.ndarray:
+        """Shuffle each slice along an axis by itself. It takes one position for each element.
+
+        Parameters
+        ----------
+        x : array_like
+            What to shuffle.
+        axis : int, optional
+            The axis along which elements change places. By default they move anywhere.
+        out : ndarray, optional
+            Where to put the result. Pass `x` itself to work in place.
+
+        Returns
+        -------
+        ndarray
+        """
+        source = np.asarray(x)
+        if out is not None:
+            if not isinstance(out, np.ndarray):
+                raise TypeError("out must be a numpy array")
+            if not out.flags.writeable:
+                raise ValueError("out is read-only")
+            if out.shape != source.shape:
+                raise ValueError("out must have the same shape as x")
+        axes = list(range(source.ndim))
+        along = axes if axis is None else [normalize_axis_index(axis, source.ndim)]
+        result = source.copy(order="K") if out is None else out
+
+        def work(engine: Any, start: int) -> None:
+            if out is not None and out is not x:
+                np.copyto(out, source, casting="safe")
+            shuffle_array(engine, start, result, along, [a for a in axes if a not in along])
+
+        self._stream.advance(source.size, work)
+        return result
