@@ -1,0 +1,136 @@
+"""Fast, reproducible random variates.
+
+Start with `default_rng`. The submodules `fastrv.dask` and `fastrv.plot` need their extras.
+"""
+
+import importlib
+from typing import Any
+
+from . import transforms
+from .core.distribution import Distribution
+from .diagnostics import check
+from .distributions import (
+    Bernoulli,
+    Beta,
+    Binomial,
+    Categorical,
+    Chisquare,
+    Dirichlet,
+    Disk,
+    Exponential,
+    F,
+    Gamma,
+    Geometric,
+    Gumbel,
+    Hypergeometric,
+    Integers,
+    Laplace,
+    Loggamma,
+    Logistic,
+    Lognormal,
+    Logseries,
+    Multinomial,
+    MultivariateHypergeometric,
+    MultivariateNormal,
+    NegativeBinomial,
+    NoncentralChisquare,
+    NoncentralF,
+    Normal,
+    Pareto,
+    Poisson,
+    Power,
+    Random,
+    Rayleigh,
+    StandardCauchy,
+    StandardExponential,
+    StandardGamma,
+    StandardNormal,
+    StandardT,
+    Triangle,
+    Triangular,
+    Uniform,
+    Vonmises,
+    Wald,
+    Weibull,
+    Zipf,
+)
+from .engines import LCG, Philox, Xoshiro
+from .generator import Generator, default_rng
+from .methods.adapters import from_scipy
+from .methods.composition import Compound, Conditional, Convolution, Mixture, Transformed
+from .methods.discrete import Discrete
+from .methods.inversion import Inversion
+from .methods.rejection import Rejection
+from .methods.truncated import Truncated
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Bernoulli",
+    "Beta",
+    "Binomial",
+    "Categorical",
+    "Chisquare",
+    "Compound",
+    "Conditional",
+    "Convolution",
+    "Dirichlet",
+    "Discrete",
+    "Disk",
+    "Distribution",
+    "Exponential",
+    "F",
+    "Gamma",
+    "Generator",
+    "Geometric",
+    "Gumbel",
+    "Hypergeometric",
+    "Integers",
+    "Inversion",
+    "LCG",
+    "Laplace",
+    "Loggamma",
+    "Logistic",
+    "Lognormal",
+    "Logseries",
+    "Mixture",
+    "Multinomial",
+    "MultivariateHypergeometric",
+    "MultivariateNormal",
+    "NegativeBinomial",
+    "NoncentralChisquare",
+    "NoncentralF",
+    "Normal",
+    "Pareto",
+    "Philox",
+    "Poisson",
+    "Power",
+    "Random",
+    "Rayleigh",
+    "Rejection",
+    "StandardCauchy",
+    "StandardExponential",
+    "StandardGamma",
+    "StandardNormal",
+    "StandardT",
+    "Transformed",
+    "Triangle",
+    "Triangular",
+    "Truncated",
+    "Uniform",
+    "Vonmises",
+    "Wald",
+    "Weibull",
+    "Xoshiro",
+    "Zipf",
+    "check",
+    "default_rng",
+    "from_scipy",
+    "transforms",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("dask", "plot"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,128 @@
+"""Lazy Dask arrays that equal what `Generator.sample` gives."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .core.batch import Batch
+from .core.distribution import Distribution
+from .core.layout import CHUNK, pieces
+from .engines import Engine
+from .extras import require
+from .generator import Generator
+from .generator.base import DType, Size
+from .generator.fill import fill
+from .generator.request import resolve
+
+__all__ = ["sample"]
+
+_array = require("dask.array", "dask")
+_tokenize = require("dask.base", "dask").tokenize
+
+# Starting a new run of positions costs about as much as drawing this many values.
+_CHEAP_GAP = 4096
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """The whole sample as an array-like object, any box of which is computed on demand."""
+
+    engine: Engine
+    start: int
+    dist: Distribution
+    size: tuple[int, ...]
+    dtype: np.dtype
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.size + self.dist.event_shape
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        index = index if isinstance(index, tuple) else (index,)
+        index += (slice(None),) * (self.ndim - len(index))
+        box: list[slice] = []
+        within: list[Any] = []
+        for part, length in zip(index, self.size, strict=False):
+            picked = range(length)[part]
+            ends = [picked] if isinstance(picked, int) else [*picked[:1], *picked[-1:]]
+            box.append(slice(min(ends, default=0), max(ends, default=-1) + 1))
+            within.append(0 if isinstance(picked, int) else slice(None, None, picked.step))
+        out = np.empty(
+            [part.stop - part.start for part in box] + [*self.dist.event_shape], self.dtype
+        )
+        if out.size:
+            self._fill_box(0, box, out)
+        return out[(*within, *index[len(box) :], ...)]
+
+    def _fill_run(self, first: int, count: int, out: np.ndarray) -> None:
+        batch = Batch(self.engine, 0, self.start + first, count, self.size, first)
+        fill(self.dist._plan(self.dtype), batch, out, threads=1)
+
+    def _fill_box(self, first: int, box: list[slice], out: np.ndarray) -> None:
+        """`box` covers the last axes of `size`, and `first` is where its outer indices lead."""
+        if not box:
+            return self._fill_run(first, 1, out)
+        inner = self.size[len(self.size) - len(box) + 1 :]
+        row, wanted = math.prod(inner), math.prod(out.shape[1 : len(box)])
+        first += box[0].start * row
+        if wanted == row:
+            self._fill_run(first, len(out) * row, out)
+        elif row - wanted < _CHEAP_GAP:
+            for low, high in pieces(len(out), max(1, CHUNK // row)):
+                rows = np.empty((high - low, *inner, *self.dist.event_shape), self.dtype)
+                self._fill_run(first + low * row, (high - low) * row, rows)
+                out[low:high] = rows[(slice(None), *box[1:])]
+        else:
+            for i, part in enumerate(out):
+                self._fill_box(first + i * row, box[1:], part)
+
+
+def sample(
+    rng: Generator, dist: Distribution, size: Size, chunks: Any = "auto", dtype: DType = None
+) -> Any:
+    """Make a lazy array equal to ``rng.sample(dist, size)``, and advance `rng` as that would.
+
+    Each task is a pure function of its place in the array, and runs on one thread.
+
+    Parameters
+    ----------
+    rng : Generator
+        The key and the first position.
+    dist : Distribution
+        What to draw from.
+    size : int or tuple of int
+        The shape, before the axis of a vector-valued distribution.
+    chunks : int, tuple, dict or str
+        Any chunking that Dask accepts. The axis of a vector stays whole unless a tuple or a dict
+        names it.
+    dtype : dtype, optional
+        As for `Generator.sample`.
+
+    Returns
+    -------
+    dask.array.Array
+    """
+    if not isinstance(rng, Generator):
+        raise TypeError(f"rng must be a fastrv Generator, got {rng!r}")
+    shape, kind = resolve(dist, size, dtype)
+    dist._plan(kind)  # refuses a bad dtype now, and not on a worker
+    if dist.event_shape and not isinstance(chunks, dict):
+        listed = tuple(chunks) if isinstance(chunks, tuple | list) else (chunks,) * len(shape)
+        chunks = listed + (-1,) * (len(listed) == len(shape))
+    chunks = _array.core.normalize_chunks(chunks, shape + dist.event_shape, dtype=kind)
+
+    def build(engine: Engine, start: int) -> Any:
+        whole = _Sample(engine, start, dist, shape, kind)
+        name = f"fastrv-{_tokenize(engine._describe(), start, dist, shape, kind, chunks)}"
+        meta = np.empty((0,) * whole.ndim, kind)
+        return _array.from_array(whole, chunks, name=name, asarray=False, fancy=False, meta=meta)
+
+    return rng._stream.advance(math.prod(shape), build)
