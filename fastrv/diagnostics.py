@@ -104,11 +104,6 @@ def as_reference(dist: Any) -> Law | np.ndarray:
     return as_values("dist", dist) if is_sample else Law.of(dist)
 
 
-def unwrapped(x: np.ndarray, law: Law) -> np.ndarray:
-    """Angles move to the one turn that SciPy's von Mises CDF covers."""
-    return (x - law.support[0]) % (2 * math.pi) + law.support[0] if law.family == "vonmises" else x
-
-
 def _describe(x: np.ndarray) -> list[float]:
     summary = scipy_stats().describe(x.astype(float, copy=False))
     return [float(getattr(summary, name)) for name in _MOMENTS]
@@ -261,7 +256,6 @@ def check(sample: ArrayLike, dist: Any, *, alpha: float = 1e-3) -> Report:
     # SciPy warns of constant samples and infinite moments, which the report shows anyway.
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         if isinstance(reference, Law):
-            x = unwrapped(x, reference)
             own, theory = _describe(x), _theory(reference)
             tests = _against_law(x, reference, own, theory)
             impossible += _count_impossible(x, reference)

@@ -17,7 +17,7 @@ from .core.law import Law
 from .core.rules import (
     whole_number,
 )
-from .diagnostics import as_reference, as_values, unwrapped
+from .diagnostics import as_reference, as_values
 from .engines import Engine
 from .extras import require
 from .generator import Generator
@@ -36,18 +36,30 @@ def _axes(ax: Any, **options: Any) -> Any:
     )
 
 
-def _ordered(values: np.ndarray, reference: Any = None) -> np.ndarray:
+def _ordered(values: np.ndarray) -> np.ndarray:
     """The finite values, thinned and sorted."""
     # An odd step stays out of phase with the pairs and rows of a sampler.
     x = values[:: len(values) // _MOST_VALUES | 1]
     x = x[np.isfinite(x)]
     if not x.size:
         raise ValueError("sample has no finite values")
-    return np.sort(unwrapped(x, reference) if isinstance(reference, Law) else x)
+    return np.sort(x)
 
 
 def _quantiles(ordered: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return ordered[(levels * len(ordered)).astype(int)]
+
+
+def _whole_quantiles(law: Law, ordered: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """From a table near the sample, NaN beyond it. SciPy's general search is slow and may fail."""
+    low, high = float(ordered[0]), float(ordered[-1])
+    if law.inherits("_cdf"):
+        k = law.support[0] + np.arange(10**5)
+        below = np.cumsum(law.source.pmf(k))
+    else:
+        k = np.unique(np.linspace(2 * low - high - 1, 2 * high - low + 1, 10**4).round())
+        below = law.cdf(k)
+    return np.append(k, np.nan)[np.searchsorted(below, levels)]
 
 
 def qq(sample: ArrayLike, dist: Any, ax: Any = None) -> Any:
@@ -67,21 +79,21 @@ def qq(sample: ArrayLike, dist: Any, ax: Any = None) -> Any:
     matplotlib.axes.Axes
     """
     reference = as_reference(dist)
-    x = _ordered(as_values("sample", sample), reference)
+    x = _ordered(as_values("sample", sample))
     tail = np.geomspace(1, len(x), 150).astype(int) - 1
     ranks = np.unique([*tail, *np.linspace(0, len(x) - 1, 300).astype(int), *(len(x) - 1 - tail)])
     levels = (ranks + 0.5) / len(x)
     if not isinstance(reference, Law):
         expected = _quantiles(_ordered(reference), levels)
+    elif reference.discrete and reference.inherits("_ppf"):
+        expected = _whole_quantiles(reference, x, levels)
     else:
-        if reference.discrete and reference.inherits("_cdf"):  # SciPy adds up every term
-            near = x[ranks] < reference.support[0] + 10**4
-            ranks, levels = ranks[near], levels[near]
         expected = reference.ppf(levels)
 
+    diagonal = [np.nanmin(expected), np.nanmax(expected)]
     ax = _axes(ax)
     ax.plot(expected, x[ranks], ".", color=_SAMPLE_COLOUR, markersize=4)
-    ax.plot(expected[[0, -1]], expected[[0, -1]], color=_THEORY_COLOUR, linewidth=1)
+    ax.plot(diagonal, diagonal, color=_THEORY_COLOUR, linewidth=1)
     against = "theoretical" if isinstance(reference, Law) else "second sample's"
     ax.set(xlabel=f"{against} quantile", ylabel="sample quantile", title="Q-Q plot")
     return ax
@@ -106,7 +118,7 @@ def hist(sample: ArrayLike, dist: Any = None, ax: Any = None, *, bins: int = 80)
     matplotlib.axes.Axes
     """
     reference, bins = None if dist is None else as_reference(dist), whole_number("bins", bins, 1)
-    x = _ordered(as_values("sample", sample), reference)
+    x = _ordered(as_values("sample", sample))
     low, lower, upper, high = _quantiles(x, np.array([1e-4, 0.1, 0.9, 1 - 1e-4])).astype(float)
     if upper > lower:
         low, high = max(low, lower - 3 * (upper - lower)), min(high, upper + 3 * (upper - lower))

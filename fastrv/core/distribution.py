@@ -131,7 +131,7 @@ class Distribution:
         return (self._scipy.pdf if self.dtype.kind == "f" else self._scipy.pmf)(x)
 
     def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
-        """A log-pmf or log-pdf for parameters at which SciPy's cancels."""
+        """A log-pmf or log-pdf for parameters at which SciPy's cancels or underflows."""
         return None
 
     def __setattr__(self, name: str, value: Any) -> None:

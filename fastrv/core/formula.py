@@ -1,7 +1,6 @@
 """Formulas: one attempt at a variate, written for vectors and compiled into a kernel."""
 
 import itertools
-import math
 import struct
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial, reduce
@@ -45,15 +44,16 @@ class Draw:
 
     def exponential(self, dtype: np.dtype = F64) -> Vec:
         """-log(1 - U), from 1.1e-16 to 36.7 in either dtype."""
-        return -log_regular(unit_interval(self.word(), mirrored=True), dtype)
+        return log_regular(unit_interval(self.word(), mirrored=True), dtype, negated=True)
 
     def normal_pair(self, dtype: np.dtype = F64) -> tuple[Vec, Vec]:
         """Two independent standard normals, which reach 8.57 in either dtype.
 
         Box and Muller (1958), doi:10.1214/aoms/1177706645.
         """
-        radius = sqrt(self.exponential(dtype))
-        x, y = circle_point(self.word(), math.sqrt(2), dtype)
+        half_square = self.exponential(dtype)
+        radius = sqrt(half_square + half_square)
+        x, y = circle_point(self.word(), dtype)
         return radius * x, radius * y
 
     def accept(self, mask: Vec) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -52,8 +53,8 @@ class Law:
             raise ValueError("dist must have scalar parameters")
         if not low <= high:
             raise ValueError("dist has invalid or degenerate parameters")
-        if getattr(getattr(dist, "dist", None), "name", "") == "vonmises":  # periodic, so unbounded
-            low, high = dist.ppf(2.0**-53), dist.ppf(1 - 2.0**-53)
+        if getattr(getattr(dist, "dist", None), "name", "") == "vonmises":
+            return cls.of(_one_turn(dist))
         log_density = dist.logpmf if discrete else dist.logpdf
         return cls(discrete, (float(low), float(high)), dist.cdf, sf, ppf, log_density, dist)
 
@@ -92,6 +93,16 @@ def frozen(discrete: bool, support: tuple[float, float], **functions: Callable[.
     members["_stats"] = lambda self: _moments(ppf)
     base = stats.rv_discrete if discrete else stats.rv_continuous
     return type(OWN_FAMILY, (base,), members)(a=support[0], b=support[1], name=OWN_FAMILY)()
+
+
+def _one_turn(vonmises: Any) -> Any:
+    """SciPy continues this law round the circle for ever, but its values lie in [-pi, pi]."""
+    start = vonmises.cdf(-math.pi)
+    if abs(vonmises.cdf(math.pi) - start - 1) > 1e-9:
+        raise ValueError("a von Mises dist must have scale 1")
+    return frozen(
+        False, (-math.pi, math.pi), cdf=lambda x: vonmises.cdf(x) - start, logpdf=vonmises.logpdf
+    )
 
 
 def _exp_of(function: Callable[..., Any], x: np.ndarray) -> np.ndarray:

@@ -31,7 +31,6 @@ from ..simd.vec import (
     I64,
     Vec,
     floor,
-    fma,
     minimum,
     sqrt,
     where,
@@ -47,12 +46,17 @@ def _search(u: Vec, active: Vec, n: Vec, p: Vec) -> Vec:
     return search_upward(u, active, at_zero, lambda k: (n - k) * (odds * (1.0 / (k + 1.0))))
 
 
+def hat_for(deviation: Any, p: Any) -> Hat:
+    """Its area is relative to the pmf at the mode."""
+    b = 1.15 + 2.53 * deviation
+    inverse = 1.0 / b
+    a, area = 0.0248 * b + 0.01 * p - 0.0873, (2.83 + 5.1 * inverse) * deviation
+    return Hat(a, b, 0.5, area, 0.92 - 4.2 * inverse)
+
+
 def _reject(draw: Draw, u: Vec, n: Vec, p: Vec) -> Vec:
     mean, failures = n * p, n * (1.0 - p)
-    deviation = sqrt(mean * (1.0 - p))
-    b = fma(deviation, 2.53, 1.15)
-    a, inverse = fma(b, 0.0248, fma(p, 0.01, -0.0873)), 1.0 / b
-    hat = Hat(a, b, 0.5, fma(inverse, 5.1, 2.83) * deviation, fma(inverse, -4.2, 0.92))
+    hat = hat_for(sqrt(mean * (1.0 - p)), p)
 
     def log_weight(k: Vec, excess: Vec) -> Vec:
         return log_poisson(k, mean, excess) + log_poisson(n - k, failures, -excess)

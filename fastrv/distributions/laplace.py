@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
@@ -44,6 +47,9 @@ class Laplace(Distribution):
 
     def __init__(self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> None:
         self._set(loc=loc, scale=scale)
+
+    def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray]:
+        return lambda x: -abs(x - self.loc) / self.scale - math.log(2 * self.scale)
 
     def to_scipy(self) -> Any:
         return scipy_stats().laplace(self.loc, self.scale)

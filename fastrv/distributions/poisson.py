@@ -30,7 +30,6 @@ from ..simd.vec import (
     F64,
     I64,
     Vec,
-    fma,
     minimum,
     sqrt,
     where,
@@ -42,10 +41,11 @@ MAX_MEAN = 9.223372006484771e18
 SEARCH_BELOW = 64.0
 
 
-def _hat(lam: Vec) -> Hat:
-    b = fma(sqrt(lam), 2.53, 0.931)
+def hat_for(deviation: Any) -> Hat:
+    b = 0.931 + 2.53 * deviation
     area, box = 1.1239 + 1.1328 / (b - 3.4), 0.9277 - 3.6224 / (b - 2.0)
-    return Hat(fma(b, 0.02483, -0.059), b, 0.43, area, box)
+    # With the paper's constants the pmf pokes up to 0.3% through the hat, for means below 3,000.
+    return Hat(0.02483 * b - 0.059, b, 0.43, area * 1.005, box * (1 / 1.005))
 
 
 @Formula
@@ -55,7 +55,12 @@ def poisson(draw: Draw, lam: Vec) -> Vec:
         small,
         lambda: search_upward(u, small, exp(-mean), lambda k: mean * (1.0 / (k + 1.0))),
         lambda: transformed_rejection(
-            draw, u, mean, _hat(mean), math.inf, lambda k, excess: log_poisson(k, mean, excess)
+            draw,
+            u,
+            mean,
+            hat_for(sqrt(mean)),
+            math.inf,
+            lambda k, excess: log_poisson(k, mean, excess),
         ),
         I64,
     )

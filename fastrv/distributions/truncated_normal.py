@@ -49,6 +49,8 @@ def truncated_normal(draw: Draw, loc: Vec, scale: Vec, low: Vec, high: Vec) -> V
         peak = minimum(lift, span) - lift
         loss = fma(distance - lift, distance - lift, -peak * peak)
         x = where(mirrored, fma(-scale, distance, high), fma(scale, distance, low))
+        # Across so short an interval the density is level, and `span` may have underflowed.
+        x = where(rate * span < 2.0**-60, fma(high - low, u, low), x)
         return where(-2.0 * log_regular(v) >= loss, clamp(x, low, high), math.nan)
 
     value = choose(central, plain, from_the_edge, F64)

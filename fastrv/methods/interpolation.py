@@ -18,7 +18,7 @@ _MOST_PIECES = 2**16
 _NODES = (
     np.array([0, 3 - math.sqrt(5), 5 - math.sqrt(5), 3 + math.sqrt(5), 5 + math.sqrt(5), 8]) / 8
 )
-_CHECKS = (0.25, 0.5, 0.75)
+_CHECKS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)
 
 
 def tail_cut(tolerance: float) -> float:
@@ -54,7 +54,7 @@ def normalised(
     span = slice(rising[0] - 1, risen[0] + 1)
     # A finite end of the support may itself give 0 / 0.
     cdf.refuse("NaN", np.isnan(y) & (abs(x) > 1e-30) & (x >= x[span][0]) & (x <= x[span][-1]), x)
-    if np.nanmax(u[span]) > 1 + tolerance or np.nanmin(u[risen[0] :][:8]) < 1 - tolerance:
+    if u[np.isfinite(u)].max() > 1 + tolerance or np.nanmin(u[risen[0] :][:8]) < 1 - tolerance:
         raise ValueError("cdf must never decrease, nor exceed its value at the end of the support")
     return lambda x: (cdf(x) - bottom) / (top - bottom), x[span][~np.isnan(y[span])]
 
@@ -108,12 +108,12 @@ def fit_inverse(cdf: Function, x: np.ndarray, tolerance: float, strict: bool) ->
         if (
             strict
             and (
-                coarse := (rounding > 2 * tolerance) & (high - low < 2.0**-20 * abs(low) + 1e-300)
+                coarse := (rounding > 1.5 * tolerance) & (high - low < 2.0**-20 * abs(low) + 1e-300)
             ).any()
         ):
             raise ValueError(
                 f"no float64 meets tolerance {tolerance:g} near x = {low[coarse][0]:.17g}: the "
-                "distribution jumps or is too narrow there; raise `tolerance` or shift x"
+                "distribution jumps, has a pole or is too narrow there; raise `tolerance`"
             )
 
         t = (u - u[0]) / width
@@ -124,13 +124,13 @@ def fit_inverse(cdf: Function, x: np.ndarray, tolerance: float, strict: bool) ->
         guess = np.polynomial.polynomial.polyval(checks, c, tensor=False)
         orderly = (np.diff(np.vstack([low, guess, high]), axis=0) >= 0).all(axis=0)
         reached = cdf(np.where(orderly, guess, low).ravel()).reshape(guess.shape)
-        error = abs(reached - (u[0] + checks * width)).max(axis=0)
+        # Judge the polynomial alone: take out what rounding each guess to a float64 added.
+        rounded_by = guess - low - checks * np.polynomial.polynomial.polyval(checks, c[1:], False)
+        error = abs(reached - (u[0] + checks * width) - rounded_by * (width / (high - low)))
         # The relative limit keeps the shape of the tails, where the absolute one says nothing.
-        limit = np.minimum(tolerance / 2, width / 1000 + cut / 4)
-        good = orderly & (
-            error
-            <= (np.minimum(limit + rounding, 0.8 * tolerance) if strict else limit + 2 * rounding)
-        )
+        room = (tolerance - 0.6 * rounding).clip(tolerance / 10) if strict else tolerance
+        limit = np.minimum(room / 2, width / 1000 + cut / 4)
+        good = orderly & (error.max(axis=0) <= (limit if strict else limit + 2 * rounding))
 
         middle = split_points(low, high)
         straight = ~good & ((width <= cut) | (middle <= low) | (middle >= high))

@@ -70,13 +70,16 @@ def scan_points(support: tuple[float, float], points: Any = (), fineness: int = 
 
 def _trim_overflow(pdf: UserFunction, x: np.ndarray, y: np.ndarray) -> slice:
     """Drop the NaN of inf * 0 that a formula meets far beyond its mass, and refuse any other."""
-    mass = np.where(np.isfinite(y), y, 0) * np.gradient(x)
-    heavy = np.flatnonzero(mass > 1e-30 * mass.max())
+    broken, alive = np.flatnonzero(~np.isfinite(y)), np.flatnonzero(np.isfinite(y) & (y != 0))
     first, last = 0, len(x)
-    if heavy.size:
-        broken = np.flatnonzero(~np.isfinite(y))
-        first = broken[broken < heavy[0] - 1].max(initial=-1) + 1
-        last = broken[broken > heavy[-1] + 1].min(initial=len(x))
+    if alive.size:
+        # Such a NaN comes after the density has underflowed to 0, or where x is enormous.
+        broken = broken[abs(x[broken]) > _NEAR_ZERO]
+        before, after = broken[broken < alive[0]][-1:], broken[broken > alive[-1]][:1]
+        if before.size and (y[before[0] + 1] == 0 or x[before[0]] < -1e30):
+            first = before[0] + 1
+        if after.size and (y[after[0] - 1] == 0 or x[after[0]] > 1e30):
+            last = after[0]
     judged = first + np.flatnonzero(abs(x[first:last]) > _NEAR_ZERO)
     pdf.require_density(y[judged], x[judged])
     return slice(first, last)

@@ -19,6 +19,7 @@ _PROPOSALS_PER_VALUE = 10**5
 _MARGIN = 2**23
 # A round costs about as much in Python as this many proposals.
 _ROUND_COST = 2048
+_RETRY_CHILD = 2**32
 
 
 @jit("const(boolean[::1]), int64[::1], int64[::1]")
@@ -51,6 +52,8 @@ def retrying(attempt: Attempt, source: Plan, advice: str, calls_user: bool = Fal
             waiting.append(low + np.flatnonzero(~accepted))
         pending, number, proposals = np.concatenate(waiting), 1, batch.count
 
+        # Retries have their own slot, or those of a nested sampler would share their salts.
+        later = batch.child(_RETRY_CHILD)
         while pending.size:
             filled = batch.count - pending.size
             if proposals > _MARGIN + _PROPOSALS_PER_VALUE * filled:
@@ -63,10 +66,10 @@ def retrying(attempt: Attempt, source: Plan, advice: str, calls_user: bool = Fal
             for low, high in pieces(pending.size, source_chunk // tries):
                 elements = pending[low:high]
                 if tries == 1:
-                    values, accepted = attempt(batch.subset(elements, number))
+                    values, accepted = attempt(later.subset(elements, number))
                 else:
                     numbers = np.tile(np.arange(number, number + tries), len(elements))
-                    values, accepted = attempt(batch.subset(elements.repeat(tries), numbers))
+                    values, accepted = attempt(later.subset(elements.repeat(tries), numbers))
                 winners = np.empty_like(elements)
                 waiting.append(_settle(accepted, elements, winners))
                 rows[elements] = values if tries == 1 else values[winners]

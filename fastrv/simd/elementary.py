@@ -59,21 +59,23 @@ def _split(x: Vec) -> tuple[Vec, Vec]:
     return exponent, (x.view(U64) - shifted_exponent).view(F64) - 1.0
 
 
-def _log_of_parts(exponent: Vec, f: Vec, small: Vec | None = None) -> Vec:
+def _log_of_parts(exponent: Vec, f: Vec, small: Vec | None = None, negated: bool = False) -> Vec:
     s = f / (f + 2.0)
     z = s * s
     series = fma(z, polynomial(z, fitted.ATANH if f.dtype == F64 else fitted.ATANH_32), -f)
     reduced = fma(s, series, f) if small is None else f + fma(s, series, small)
-    return fma(exponent, LN2 * 2.0**-52, reduced)
+    step = LN2 * 2.0**-52
+    return fma(exponent, -step, -reduced) if negated else fma(exponent, step, reduced)
 
 
-def log_regular(x: Vec, dtype: np.dtype = F64) -> Vec:
+def log_regular(x: Vec, dtype: np.dtype = F64, *, negated: bool = False) -> Vec:
     """log of a float64 that is positive, finite and not subnormal.
 
     For a float32 result the argument is reduced before it is narrowed, which keeps both tails.
+    `negated` gives -log(x) at no extra cost.
     """
     exponent, f = _split(x)
-    return _log_of_parts(exponent.to(dtype), f.to(dtype))
+    return _log_of_parts(exponent.to(dtype), f.to(dtype), negated=negated)
 
 
 def log(x: Vec) -> Vec:
@@ -116,7 +118,8 @@ def exp(x: Vec) -> Vec:
 def expm1(x: Vec) -> Vec:
     k, r, rest = _reduce_exponent(clamp(x, -40.0, 700.0))
     scale = _power_of_two(k)
-    curvature = fma(r * r, polynomial(r, fitted.EXP), fma(rest, r, rest))
+    whole = r + rest
+    curvature = fma(whole * whole, polynomial(whole, fitted.EXP), rest)
     return patch(fma(scale, curvature, fma(scale, r, scale - 1.0)), x > 700.0, lambda: exp(x))
 
 
@@ -136,8 +139,8 @@ def sincos_turns(turns: Vec) -> tuple[Vec, Vec]:
     )
 
 
-def circle_point(word: Vec, radius: float = 1.0, dtype: np.dtype = F64) -> tuple[Vec, Vec]:
-    """A uniform point on a circle, without the cost of reducing an angle.
+def circle_point(word: Vec, dtype: np.dtype = F64) -> tuple[Vec, Vec]:
+    """A uniform point on the unit circle, without the cost of reducing an angle.
 
     The top two bits pick one of four quarter circles and the next 52 (float32: 23) the place on it.
     """
@@ -150,8 +153,8 @@ def circle_point(word: Vec, radius: float = 1.0, dtype: np.dtype = F64) -> tuple
         bits, sines, cosines = (word >> 32).to(U32), fitted.SINE_32, fitted.COSINE_32
         r = (((bits >> 7) & 0x7FFFFF) | 0x3F800000).view(F32) - 1.5 + 2.0**-24
     z = r * r
-    sine = r * polynomial(z, [radius * c for c in (HALF_PI, *sines)])
-    cosine = polynomial(z, [radius * c for c in (1.0, *cosines)])
+    sine = r * polynomial(z, (HALF_PI, *sines))
+    cosine = polynomial(z, (1.0, *cosines))
     top = 1 << (8 * dtype.itemsize - 1)
     cosine = (cosine.view(bits.dtype) ^ (bits & top)).view(dtype)
     swapped = (bits & (top >> 1)) != 0

@@ -37,6 +37,10 @@ def _probit(w: Any) -> Any:
     return mp.findroot(lambda z: mp.log(mp.ncdf(-z)) - log_tail, mp.sqrt(2 * w)) / x
 
 
+def _probit_over_root(log_w: Any) -> Any:
+    return _probit(mp.exp(log_w)) / mp.exp(log_w / 2)
+
+
 def _stirling_error(x: int) -> float:
     return float(mp.loggamma(x) - (x - 0.5) * mp.log(x) + x - mp.log(2 * mp.pi) / 2)
 
@@ -62,11 +66,15 @@ def tables() -> dict[str, tuple[str, list[float]]]:
             ),
             "PROBIT_CENTRE": (
                 "z = (2p - 1) P(w - 3.125), w = -log(4p(1 - p)) <= 6.25",
-                _fit(lambda t: _probit(t + 3.125), -3.125, 3.125, 24),
+                _fit(lambda t: _probit(t + 3.125), -3.125, 3.125, 25),
             ),
             "PROBIT_TAIL": (
-                "z = (2p - 1) sqrt(w) P(log(w) - 4.25), 6.25 <= w <= 745",
-                _fit(lambda t: _probit(mp.exp(t + 4.25)) / mp.exp(t / 2 + 2.125), -2.42, 2.37, 36),
+                "z = (2p - 1) sqrt(w) P(log(w) - 2.75), 6.25 <= w <= 38",
+                _fit(lambda t: _probit_over_root(t + 2.75), -0.92, 0.89, 28),
+            ),
+            "PROBIT_FAR_TAIL": (
+                "z = (2p - 1) sqrt(w) P(log(w) - 5.125), 38 <= w <= 745",
+                _fit(lambda t: _probit_over_root(t + 5.125), -1.49, 1.49, 20),
             ),
             "STIRLING_ERROR": (
                 "log Gamma(x) minus Stirling's formula at x = 1, 2, ...",

@@ -20,7 +20,12 @@ def normal_quantile(p: Vec) -> Vec:
 
     def tail() -> Vec:
         exact_w = -log(spread)
-        return sqrt(exact_w) * polynomial(log_regular(exact_w) - 4.25, fitted.PROBIT_TAIL)
+        log_w = log_regular(exact_w)
+        near = polynomial(log_w - 2.75, fitted.PROBIT_TAIL)
+        far = exact_w > 38.0
+        return sqrt(exact_w) * patch(
+            near, far, lambda: polynomial(log_w - 5.125, fitted.PROBIT_FAR_TAIL)
+        )
 
     return fma(p, 2.0, -1.0) * patch(polynomial(w - 3.125, fitted.PROBIT_CENTRE), w > 6.25, tail)
 

@@ -1,0 +1,102 @@
+"""One instance of every sampler and branch, for the tests that treat them all alike."""
+
+import numpy as np
+
+import fastrv as f
+
+from .cases import CASES
+
+
+def _beta22(x):
+    return 6 * x * (1 - x)
+
+
+def _root(u):
+    return np.sqrt(2 * u)
+
+
+def _below(x):
+    return f.Uniform(0, 1 - x)
+
+
+def _rational(x):
+    return 1 / (1 + x * x * x * x)
+
+
+_WEIGHTS = [0.05, 0.1, 0.45, 0.4]
+_COV = [[2.0, 0.5, 0.1], [0.5, 1.0, 0.3], [0.1, 0.3, 3.0]]
+
+# Samplers whose values depend on nothing but fastrv's own arithmetic.
+FROZEN = {
+    **{str(case): case.dist for case in CASES},
+    **{f"{case}[]": lambda case=case: case.dist(True) for case in CASES if case.arguments},
+    "hastings": lambda: f.Normal(method="hastings"),
+    "hastings[]": lambda: f.Normal([1.0], method="hastings"),
+    "full words": lambda: f.Integers(2**64),
+    "biased span": lambda: f.Integers(-(2**63), 1),
+    "biased span[]": lambda: f.Integers([-(2**63)], 1),
+    "huge poisson": lambda: f.Poisson(1e17),
+    "huge binomial": lambda: f.Binomial(2**62, 0.7),
+    "tiny beta": lambda: f.Beta(1e-3, 2e-3),
+    "tiny t": lambda: f.StandardT(0.01),
+    "levy wald": lambda: f.Wald(1e200, 1.0),
+    "mvn": lambda: f.MultivariateNormal([1, 2, 3], _COV),
+    "singular mvn": lambda: f.MultivariateNormal(
+        [0, 0, 0], [[1, 1, 0.8], [1, 1, 0.8], [0.8, 0.8, 1]]
+    ),
+    "wide mvn": lambda: f.MultivariateNormal(np.zeros(19), np.eye(19) + 0.25),
+    "multinomial": lambda: f.Multinomial(20, _WEIGHTS),
+    "large multinomial": lambda: f.Multinomial(10**6, [0.2, 0.3, 0.1, 0.15, 0.25]),
+    "dirichlet": lambda: f.Dirichlet([0.5, 2, 3]),
+    "tiny dirichlet": lambda: f.Dirichlet([0.01, 0.02, 3]),
+    "colours": lambda: f.MultivariateHypergeometric([5, 300, 200], 120),
+    "categorical": lambda: f.Categorical(_WEIGHTS),
+    "logits": lambda: f.Categorical(logits=[0.0, 1.0, -2.0]),
+    "polar disk": f.Disk,
+    "rejection disk": lambda: f.Disk(method="rejection"),
+    "triangle": lambda: f.Triangle((0, 0), (2, 1), (1, 3)),
+    **{m: lambda m=m: f.Discrete(_WEIGHTS, method=m) for m in ("alias", "cutpoint", "sequential")},
+    "unsorted": lambda: f.Discrete(_WEIGHTS, [1.5, 2, 3, 4], "sequential", sort=False),
+    "inversion": lambda: f.Inversion(_root),
+    "from_pdf": lambda: f.Inversion.from_pdf(_rational),
+    "from_cdf": lambda: f.Inversion.from_cdf(np.square, (0, 1)),
+    "rejection": lambda: f.Rejection(_beta22, f.Uniform(), 1.5),
+    "slow rejection": lambda: f.Rejection(_beta22, f.Uniform(), 30),
+    "normal tail": lambda: f.Truncated(f.Normal(), 1, 3),
+    "normal middle": lambda: f.Truncated(f.Normal(), -1, 3),
+    "normal tail[]": lambda: f.Truncated(f.Normal(), [-11.0], -10),
+    "sieve": lambda: f.Truncated(f.Gamma(2.5), 1, 4),
+    "counts sieve": lambda: f.Truncated(f.Poisson(2), 1),
+    "mixture": lambda: f.Mixture([f.Normal(), f.Gamma(2), f.Normal(5, method="polar")], [1, 2, 3]),
+    "vector mixture": lambda: f.Mixture(
+        [f.MultivariateNormal([1, 2, 3], _COV), f.Dirichlet([1, 2, 3])], [1, 1]
+    ),
+    "convolution": lambda: f.Convolution([f.Exponential()] * 3),
+    "transformed": lambda: f.Transformed(np.subtract, f.Exponential(), f.Exponential()),
+    "compound": lambda: f.Compound(f.Gamma(3, 2), f.Poisson),
+    "conditional": lambda: f.Conditional(f.Uniform(), _below),
+    "nested": lambda: f.Mixture(
+        [
+            f.Truncated(f.Rejection(_beta22, f.Uniform(), 3), 0.4, 1),
+            f.Compound(f.Mixture([f.Uniform(), f.Beta(2, 3)], [1, 1]), f.Exponential),
+            f.Convolution([f.NoncentralChisquare(1, 2), f.Lognormal()]),
+        ],
+        [3, 2, 1],
+    ),
+}
+
+
+# Samplers whose set-up goes through SciPy.
+def _scipy(name, *arguments):
+    from scipy import stats
+
+    return f.from_scipy(getattr(stats, name)(*arguments))
+
+
+ALL = FROZEN | {
+    "scipy continuous": lambda: _scipy("skewnorm", 3),
+    "scipy discrete": lambda: _scipy("skellam", 3, 5),
+    "scipy wide": lambda: _scipy("zipf", 1.5),
+    "gamma tail": lambda: f.Truncated(f.Gamma(2.5), 50),
+    "poisson tail": lambda: f.Truncated(f.Poisson(2), 30),
+}

@@ -1,0 +1,78 @@
+"""Compilation, the disk cache and start-up, each in fresh processes."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import fastrv
+
+from .support import ROOT, environment, python
+
+DRAW = "import fastrv; print(fastrv.default_rng(1).exponential())"
+EXPECTED = f"{fastrv.default_rng(1).exponential()}\n"
+
+
+def entries(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def package(tmp_path):
+    shutil.copytree(
+        ROOT / "fastrv", tmp_path / "fastrv", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    return tmp_path / "fastrv"
+
+
+def test_import_compiles_nothing_and_loads_neither_scipy_nor_numba(tmp_path):
+    code = "import sys, fastrv; print({'scipy', 'numba'} & set(sys.modules))"
+    assert python("-c", code, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "set()\n"
+    assert not entries(tmp_path)
+
+
+def test_processes_compile_at_once_then_reuse_and_repair_the_cache(tmp_path):
+    variables = environment(NUMBA_CACHE_DIR=str(tmp_path))
+    command = [sys.executable, "-c", DRAW]
+    racers = [
+        subprocess.Popen(command, env=variables, stdout=subprocess.PIPE, text=True)
+        for _ in range(3)
+    ]
+    assert [racer.communicate()[0] for racer in racers] == [EXPECTED] * 3
+    written = entries(tmp_path)
+    assert written
+    assert python("-c", DRAW, NUMBA_CACHE_DIR=str(tmp_path)).stdout == EXPECTED
+    assert entries(tmp_path) == written
+    for path in written:
+        path.write_bytes(path.read_bytes()[:-100])
+    assert python("-c", DRAW, NUMBA_CACHE_DIR=str(tmp_path)).stdout == EXPECTED
+
+
+def test_an_edit_to_a_helper_drops_the_cache(package):
+    variables = {"cwd": package.parent, "NUMBA_CACHE_DIR": ""}
+    assert python("-c", DRAW, **variables).stdout == EXPECTED
+    helper = package / "simd" / "elementary.py"
+    helper.write_text(helper.read_text().replace("(f + 2.0)", "(f + 2.5)"))
+    assert python("-c", DRAW, **variables).stdout != EXPECTED
+    assert len(list((package / "__pycache__" / "kernels").iterdir())) == 1
+
+
+def test_works_with_no_writable_folder(package):
+    blocker = package / "__pycache__"
+    blocker.touch()  # a file in the folder's place stops root too
+    variables = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(blocker)}
+    assert python("-c", DRAW, cwd=package.parent, **variables).stdout == EXPECTED
+
+
+def test_warmup_leaves_nothing_to_compile():
+    python("-m", "fastrv", "warmup")
+    code = """
+import fastrv
+from fastrv.simd import cache
+def refuse(key, entry): raise SystemExit(f"compiled {key}")
+cache.save = refuse
+from tests.digests import sampler_digests, call_digests
+print(len(sampler_digests()), len(call_digests()))
+"""
+    assert int(python("-c", code).stdout.split()[0]) > 200

@@ -1,0 +1,87 @@
+import os
+import signal
+import time
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fastrv
+import fastrv.dask
+
+DISTS = [
+    fastrv.Normal(),
+    fastrv.Gamma(np.linspace(0.5, 3, 5)),
+    fastrv.Dirichlet([1, 2, 3]),
+    fastrv.Mixture([fastrv.Poisson(3), fastrv.Geometric(0.1)], [1, 1]),
+]
+
+
+@given(
+    st.sampled_from(DISTS),
+    st.sampled_from([(0, 5), (5,), (7, 5), (3, 4, 5), (3, 1100, 5)]),
+    st.data(),
+)
+def test_any_chunking_and_slice_equals_sample(dist, size, data):
+    lazy_rng, rng = fastrv.default_rng(1), fastrv.default_rng(1)
+    lazy_rng.seek(3), rng.seek(3)
+    whole = rng.sample(dist, size)
+    chunks = tuple(data.draw(st.integers(max(1, n // 4), max(n, 1))) for n in whole.shape)
+    lazy = fastrv.dask.sample(lazy_rng, dist, size, chunks)
+    assert lazy_rng.position == rng.position and lazy.dtype == whole.dtype
+    assert np.array_equal(lazy.compute(scheduler="sync"), whole)
+    if whole.size:
+        index = tuple(
+            data.draw(
+                st.integers(-n, n - 1)
+                | st.sampled_from([slice(1, None), slice(None, None, 3), slice(None, None, -2)])
+            )
+            for n in whole.shape
+        )
+        assert np.array_equal(lazy[index].compute(scheduler="sync"), whole[index])
+
+
+def test_vectors_stay_whole_and_bad_calls_change_nothing(rng):
+    with pytest.raises(TypeError, match="dtype"):
+        fastrv.dask.sample(rng, fastrv.Normal(), 10, dtype=int)
+    with pytest.raises(ValueError, match="[Cc]hunks"):
+        fastrv.dask.sample(rng, fastrv.Normal(), 10, chunks=((3, 3),))
+    assert rng.position == 0
+    lazy = fastrv.dask.sample(rng, fastrv.Dirichlet([1] * 5), 4, 2, np.float32)
+    assert lazy.chunks == ((2, 2), (5,)) and lazy.compute().dtype == np.float32
+    assert fastrv.dask.sample(rng, fastrv.Dirichlet([1] * 5), 4, 2, np.float32).name != lazy.name
+
+
+def test_a_far_slice_computes_only_its_own_chunks(rng):
+    drawn = []
+    counted = fastrv.Inversion(lambda u: (drawn.append(len(u)), u)[1])
+    lazy = fastrv.dask.sample(rng, counted, 10**12)
+    start = 987_654_321_000
+    values = lazy[start : start + 10].compute(scheduler="sync")
+    assert rng.position == 10**12 and 10 <= sum(drawn) <= lazy.chunksize[0]
+    rng.seek(start)
+    assert (values == rng.random(10)).all()
+
+
+def test_a_cluster_survives_the_loss_of_a_worker(rng):
+    dist = fastrv.Gamma(2.5)
+    expected = fastrv.default_rng(2026).sample(dist, (400, 1000))
+    lazy = fastrv.dask.sample(rng, dist, (400, 1000), chunks=(40, 125))
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with LocalCluster(processes=True, **options) as cluster, Client(cluster) as client:
+        victim, pid = next(iter(client.run(os.getpid).items()))
+        result = client.compute(lazy.map_blocks(lambda x: (time.sleep(0.05), x)[1], dtype=float))
+        deadline = time.monotonic() + 120
+        while len(client.has_what().get(victim, ())) < 3:
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
+        assert not result.done()
+        os.kill(pid, signal.SIGKILL)
+        assert np.array_equal(result.result(timeout=180), expected)

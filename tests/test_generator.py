@@ -1,0 +1,282 @@
+"""State, threads, `out` and refused calls."""
+
+import copy
+import json
+import os
+import pickle
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import fastrv
+from fastrv.generator.threads import default_threads
+
+from .cases import WITH_PARAMETERS
+from .support import ENGINES, assert_independent, peak_megabytes, python
+
+
+def test_seeds():
+    first = fastrv.default_rng(7).random()
+    for seed in np.int64(7), [7], np.random.SeedSequence(7), fastrv.Xoshiro(7):
+        assert fastrv.default_rng(seed).random() == first
+    others = [8, [7, 1], 2**200, None, None, np.random.default_rng(7), np.random.PCG64(8)]
+    assert len({first, *(fastrv.default_rng(seed).random() for seed in others)}) == 8
+    rng = fastrv.default_rng(7)
+    assert fastrv.default_rng(rng) is rng
+    with pytest.raises(TypeError, match="seed"):
+        fastrv.default_rng(1.5)
+    with pytest.raises(TypeError, match="engine"):
+        fastrv.Generator(7)
+    with pytest.raises(ValueError, match="threads"):
+        fastrv.default_rng(7, threads=0)
+
+
+def through_json(rng):
+    other = fastrv.default_rng()
+    other.state = json.loads(json.dumps(rng.state))
+    return other
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(
+    "clone", [lambda r: pickle.loads(pickle.dumps(r)), copy.deepcopy, through_json]
+)
+def test_a_copy_continues_the_stream_and_spawns_the_same_children(engine, clone):
+    rng = fastrv.Generator(ENGINES[engine]()).spawn(2)[1]
+    rng.normal(size=5), rng.spawn(1)
+    twin = clone(rng)
+    assert type(twin) is fastrv.Generator and twin.position == 5
+    assert (twin.gamma(2, size=9) == rng.gamma(2, size=9)).all()
+    assert twin.spawn(2)[1].random() == rng.spawn(2)[1].random()
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_children_are_independent(engine):
+    rng = fastrv.Generator(ENGINES[engine](), threads=1)
+    first, second = rng.spawn(2)
+    assert first.threads == 1 and type(first.engine) is type(rng.engine)
+    x = first.random(2**18)
+    assert_independent(x, second.random(2**18))
+    assert_independent(x, rng.random(2**18))
+
+
+def test_bit_generator_state_is_a_checkpoint(rng):
+    rng.random(3)
+    saved = rng.bit_generator.state
+    expected = rng.normal(size=4).tolist(), rng.bit_generator.random_raw()
+    for target in rng, fastrv.default_rng():
+        target.bit_generator.state = saved
+        assert (target.normal(size=4).tolist(), target.bit_generator.random_raw()) == expected
+    with pytest.raises(ValueError, match="fastrv"):
+        rng.bit_generator.state = np.random.PCG64(1).state
+
+
+def test_bad_states_change_nothing(rng):
+    rng.random(3)
+    good = rng.state
+    for bad, message in [
+        (good | {"format": 2}, "format version 2, newer"),
+        (good | {"position": -1}, "position"),
+        (good | {"engine": {"name": "Other"}}, "Other"),
+        ({}, "format"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            rng.state = bad
+    assert rng.state == good and good["format"] == 1
+
+
+def test_threads_share_one_generator(rng):
+    with ThreadPoolExecutor(4) as pool:
+        blocks = list(
+            pool.map(lambda i: [rng.random() for _ in range(50)] + [*rng.random(950)], range(200))
+        )
+        children = list(pool.map(lambda i: rng.spawn(3), range(100)))
+    assert (np.sort(blocks, None) == np.sort(fastrv.default_rng(2026).random(200_000))).all()
+    assert len({child.random() for group in children for child in group}) == 300
+
+
+def test_large_fills_use_the_threads_allowed(monkeypatch):
+    started = []
+    start = threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda self: (started.append(self), start(self)))
+    for threads, size, helpers in (3, 2**21, 2), (1, 2**21, 0), (3, 1000, 0):
+        started.clear()
+        fastrv.default_rng(1, threads=threads).normal(size=size)
+        assert len(started) == helpers
+
+
+def test_thread_count_follows_the_environment(monkeypatch):
+    monkeypatch.delenv("FASTRV_NUM_THREADS", raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", "junk")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0}, raising=False)
+    assert default_threads() == 1
+    monkeypatch.setenv("OMP_NUM_THREADS", "5,2")
+    assert default_threads() == 5
+    monkeypatch.setenv("FASTRV_NUM_THREADS", "3")
+    assert default_threads() == 3
+    monkeypatch.setenv("FASTRV_NUM_THREADS", "0")
+    with pytest.raises(ValueError, match="FASTRV_NUM_THREADS"):
+        default_threads()
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_child_fills_with_threads_while_the_parent_holds_the_lock():
+    code = """
+import os, signal, threading, fastrv
+rng = fastrv.default_rng(1, threads=2)
+expected = rng.normal(size=2**21)
+inside, leave = threading.Event(), threading.Event()
+stall = fastrv.Inversion(lambda u: (inside.set(), leave.wait(), u)[2])
+threading.Thread(target=rng.sample, args=(stall,)).start()
+inside.wait()
+if (pid := os.fork()) == 0:
+    signal.alarm(60)
+    rng.seek(0)
+    os._exit(int((rng.normal(size=2**21) != expected).any()))
+leave.set()
+print(os.waitpid(pid, 0)[1])
+"""
+    assert python("-c", code).stdout == "0\n"
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_stops_a_long_fill_and_keeps_the_position(threads):
+    code = f"""
+import os, signal, threading, time, numpy as np, fastrv
+signal.signal(signal.SIGINT, signal.default_int_handler)
+rng = fastrv.default_rng(1, threads={threads})
+dist = fastrv.Hypergeometric(10**6, 10**6, 10**5)
+rng.sample(dist, 3)
+out = np.zeros(10**9, np.int64)
+threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+start = time.perf_counter()
+try:
+    rng.sample(dist, out=out)
+except KeyboardInterrupt:
+    print(time.perf_counter() - start < 1.2, rng.position, out[0] > 0, out[-1] > 0)
+"""
+    assert python("-c", code).stdout == "True 3 True False\n"
+
+
+def read_only():
+    out = np.zeros(4)
+    out.flags.writeable = False
+    return out
+
+
+@pytest.mark.parametrize(
+    "arguments, error, message",
+    [
+        ({"scale": -1}, ValueError, "scale must be non-negative"),
+        ({"scale": [1, 1, -1, 1]}, ValueError, "scale < 0"),
+        ({"loc": "a"}, ValueError, "loc must be a real number"),
+        ({"loc": 1j}, TypeError, "loc must be a real number"),
+        ({"loc": None}, TypeError, "loc must be a real number"),
+        ({"loc": [1, 2], "scale": [1, 2, 3]}, ValueError, "loc has shape"),
+        ({"loc": [1, 2]}, ValueError, "shape mismatch"),
+        ({"loc": np.zeros((2, 4))}, ValueError, "shape mismatch"),
+        ({"size": -1}, ValueError, "size"),
+        ({"size": 4.0}, TypeError, "size"),
+        ({"size": 5}, ValueError, "size must match out.shape"),
+        ({"dtype": np.float32}, TypeError, "wrong type"),
+        ({"dtype": "nonsense"}, TypeError, "dtype"),
+        ({"method": "ziggurat"}, ValueError, "method must be one of"),
+        ({"out": np.zeros(4, int)}, TypeError, "float32 or float64"),
+        ({"out": np.zeros(4, np.float16)}, TypeError, "float32 or float64"),
+        ({"out": [0.0]}, TypeError, "out must"),
+        ({"out": np.zeros(8)[::2]}, ValueError, "contiguous"),
+        ({"out": read_only()}, ValueError, "writable"),
+        ({"out": np.zeros(4, ">f8")}, ValueError, "byte-order"),
+        ({"out": np.zeros(33, np.uint8)[1:].view(float)}, ValueError, "aligned"),
+    ],
+)
+def test_a_refused_call_changes_nothing(rng, arguments, error, message):
+    arguments = {"out": np.zeros(4)} | arguments
+    with pytest.raises(error, match=message):
+        rng.normal(**arguments)
+    assert rng.position == 0 and not np.any(arguments["out"])
+
+
+def test_the_stream_has_an_end(rng):
+    rng.seek(2**63 - 3)
+    out = np.zeros(4)
+    with pytest.raises(ValueError, match="end of the stream"):
+        rng.normal(out=out)
+    assert not out.any()
+    last = [rng.gamma(1.0) for _ in range(3)]
+    with pytest.raises(ValueError, match="end of the stream"):
+        rng.gamma(1.0)
+    rng.seek(2**63 - 100)
+    assert rng.gamma(1.0, size=100)[-3:].tolist() == last
+    for position, error in (2**63 + 1, ValueError), (-1, ValueError), (1.0, TypeError):
+        with pytest.raises(error, match="position"):
+            rng.seek(position)
+    assert rng.position == 2**63
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_out_may_be_a_memmap(tmp_path, order):
+    out = np.memmap(tmp_path / "x", float, "w+", shape=(700, 900), order=order)
+    assert fastrv.default_rng(1).normal(out=out) is out
+    assert (out == fastrv.default_rng(1).normal(size=(700, 900))).all()
+
+
+def test_out_may_be_a_parameter():
+    x = np.linspace(1, 5, 100_000)
+    expected = fastrv.default_rng(1).gamma(x[::-1])
+    assert (fastrv.default_rng(1).gamma(x[::-1], out=x) == expected).all()
+
+
+@pytest.mark.parametrize("case", WITH_PARAMETERS, ids=str)
+def test_nothing_is_written_outside_out(case, rng):
+    dist = case.dist()
+    for dtype in dist.dtype, np.float32 if dist.dtype == float else np.uint64:
+        for n in 1, 31, 33, 2047, 2081:
+            guarded = np.full(n + 200, 77, dtype)
+            rng.sample(dist, out=guarded[100:-100])
+            assert (guarded[:100] == 77).all() and (guarded[-100:] == 77).all()
+
+
+def test_a_distribution_keeps_its_own_parameters():
+    loc = np.zeros(3)
+    dist = fastrv.Normal(loc, 0)
+    loc += 5
+    assert not fastrv.default_rng(1).sample(dist).any()
+    assert not dist.loc.flags.writeable
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_working_memory_does_not_grow(order):
+    rng = fastrv.default_rng(1, threads=2)
+    out, counts = np.empty((2**21, 4), order=order), np.empty((2**21, 4), np.int32, order)
+    full, column = np.ones(out.shape, np.float32), np.ones((2**21, 1), int)
+    peak = fastrv.Rejection(lambda x: x, fastrv.Uniform(), 1)
+    for call in [
+        lambda: rng.normal(out=out),
+        lambda: rng.gamma(full, [1, 2, 3, 4], out=out),
+        lambda: rng.uniform(column, [2, 3, 4, 5], out=out),
+        lambda: rng.negative_binomial(column, 0.5, out=counts),
+        lambda: rng.integers(column, [2, 3, 4, 5], dtype=np.int32, out=counts),
+        lambda: rng.multivariate_normal(np.zeros(4), np.eye(4), out=out),
+        lambda: rng.multinomial(column[:, 0], [0.25] * 4, out=counts),
+        lambda: rng.dirichlet([0.01, 1, 2, 3], out=out),
+        lambda: rng.sample(fastrv.Mixture([peak, fastrv.Normal()], [1, 1]), out=out),
+        lambda: rng.shuffle(out),
+        lambda: rng.permuted(out, out=out),
+    ]:
+        assert peak_megabytes(call) < 16
+
+
+def test_chunks_join_and_reserve_their_positions(rng):
+    dist = fastrv.Normal(np.arange(10)[:, None], [1, 2, 3])
+    pieces = rng.chunks(dist, (10, 3), 4)
+    assert rng.position == 30
+    rng.random()
+    pieces = list(pieces)
+    assert [len(piece) for piece in pieces] == [4, 4, 2]
+    assert (np.concatenate(pieces) == fastrv.default_rng(2026).sample(dist)).all()
+    assert np.concatenate(list(rng.chunks(fastrv.Disk(), 0, 4))).shape == (0, 2)
+    with pytest.raises(ValueError, match="chunk_size"):
+        rng.chunks(dist, (10, 3), 0)
