@@ -89,10 +89,11 @@ def _dask():
 
 
 def _command_line():
-    line = f"sample normal -n 1e8 --seed 1 --format raw -o {os.devnull}".split()
+    line = f"sample normal -n 1e9 --seed 1 --format raw -o {os.devnull}".split()
+    tenth = _filling(fastrv.Normal(), 10**8, threads=None)
     return {
         FASTRV: partial(main, line),
-        "in memory, into out": _filling(fastrv.Normal(), 10**8, threads=None),
+        "in memory, into out": lambda: [tenth() for _ in range(10)],
     }
 
 
@@ -164,9 +165,9 @@ SYSTEM = [
     Contest("system", "Dask, sum of 2^26 normals", _dask, {"dask.array.random": 4}, 2**26),
     Contest(
         "system",
-        "command line, 10^8 raw normals to /dev/null",
+        "command line, 10^9 raw normals to /dev/null",
         _command_line,
         {"in memory, into out": 0.8},
-        10**8,
+        10**9,
     ),
 ]

@@ -96,7 +96,9 @@ def test_one_minus_p_may_round_to_one(rng, form):
     assert_fits(rng.binomial(form(2**62), 3e-17, N), stats.poisson(2**62 * 3e-17))
     assert_fits(2**55 - rng.binomial(form(2**55), 1 - 2**-53, N), stats.poisson(4))
     assert_fits(rng.negative_binomial(form(2.0**55), 1 - 2**-53, N), stats.poisson(4))
-    assert_fits(rng.geometric(form(1e-17), N) * 1e-17, stats.expon())
+    trials = rng.geometric(form(1e-17), N)
+    assert_fits(trials * 1e-17, stats.expon())
+    assert_counts(np.bincount(trials % 64), np.full(64, 1 / 64))
     p = 1 - 2**-53
     assert_share(
         rng.logseries(form(p), N) <= 10**12, (math.log(1e12) + np.euler_gamma) / (53 * math.log(2))

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import fastrv
-from fastrv.distributions import binomial, poisson
+from fastrv.distributions import binomial, normal, poisson
 
 from .cases import CASES, DEFAULTS, WITH_PARAMETERS, Whole, Zipf
 from .support import DRAWS, ENGINES, assert_fits, assert_independent, assert_uniform
@@ -97,9 +97,15 @@ def assert_hat_holds(law, hat, unit=1.0):
 
 
 def test_hats_cover_the_exact_pmf_wherever_they_are_used():
-    for lam in [*np.linspace(poisson.SEARCH_BELOW, 100, 100), *np.geomspace(100, 1e7, 40)]:
+    for lam in [*np.linspace(poisson.TABLES_BELOW, 100, 100), *np.geomspace(100, 1e7, 40)]:
         assert_hat_holds(stats.poisson(lam), poisson.hat_for(lam**0.5))
     for mean in np.geomspace(binomial.SEARCH_BELOW, 1e6, 12):
         for p in 0.5, 0.3, 0.05, 1e-4:
             law = stats.binom(n := int(mean / p) + 1, p)
             assert_hat_holds(law, binomial.hat_for(law.std(), p), law.pmf(int((n + 1) * p)))
+
+
+def test_the_squeeze_of_the_rejection_normal_brackets_its_test():
+    t = np.linspace(0, normal.SQUEEZE_END, 10**5)
+    gap = np.exp(-t) - normal.under_exp(t)
+    assert gap.min() > -2e-15 and gap.max() < normal.SQUEEZE_GAP

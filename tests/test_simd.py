@@ -118,6 +118,14 @@ def test_circle_point_within_two_ulp(dtype, bits):
     assert worst_ulps(points[:, 1], [mp.sinpi(a) for a in angles]) <= 2
 
 
+def test_circle_coordinate_within_two_ulp():
+    words = _random.integers(2**64, size=4 * N, dtype=np.uint64)
+    words = words[~np.isnan(words.view(float))]
+    values = apply(lambda w: elementary.circle_coordinate(w.view(U64)), words.view(float))
+    angles = [((int(w) >> 12) + mp.mpf(0.5)) / 2**52 - 0.5 for w in words]
+    assert worst_ulps(values, [mp.sinpi(a) for a in angles]) <= 2
+
+
 def test_end_values():
     inf = math.inf
     assert apply(elementary.log, np.array([0, 1, inf])).tolist() == [-inf, 0, inf]

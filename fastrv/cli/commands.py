@@ -34,8 +34,8 @@ from .arguments import (
 )
 from .output import FORMATS, destination, pick_format, write_all
 
-# Long enough to repay starting threads, and short enough for the allocator to reuse.
-_VALUES_PER_CHUNK = 2**21
+# Long enough to repay starting threads.
+_VALUES_PER_CHUNK = 2**22
 
 
 def _progress(total: int, unit: str, wanted: bool = True) -> Any:
@@ -73,7 +73,7 @@ def sample(arguments: list[str]) -> None:
     options, dist = read_with_law(parser, arguments)
     name, rng = pick_format(options.output, options.format), make_generator(options)
     rows = max(1, _VALUES_PER_CHUNK // max(math.prod(dist.event_shape), 1))
-    chunks = rng.chunks(dist, options.size, rows, dtype=options.dtype)
+    chunks = rng.chunks(dist, options.size, rows, dtype=options.dtype, copy=False)
     shape, dtype = (options.size, *dist.event_shape), np.dtype(options.dtype or dist.dtype)
     with destination(options.output, binary=name != "csv") as file:
         announce_seed(options)

@@ -38,7 +38,9 @@ def _multiply(
             for i, total in enumerate(sums):
                 total.set(fma(Pointer(z, F64).load((row + i) * depth + k), factors, total.get()))
         for i, total in enumerate(sums):
-            Pointer(out, F64).store((row + i) * width + index * _COLUMNS, total.get())
+            target = Pointer(out, F64) + ((row + i) * width + index * _COLUMNS)
+            target.store(0, total.get())
+            (target + 4 * block * width).prefetch(1)
 
 
 class Affine:
@@ -52,16 +54,18 @@ class Affine:
         self._lengths = (self._panels.any(axis=2) * np.arange(self.depth + 1, dtype=I64)).max(
             axis=1
         )
+        self._matrix = self.depth, self._panels.ctypes.data, self._lengths.ctypes.data, self.width
 
-    def __call__(self, source: Plan, batch: Batch) -> np.ndarray:
-        """Map the values of `source`, `depth` to a row."""
-        rows = batch.count * source.width // self.depth
+    def __call__(self, source: Plan, batch: Batch, out: np.ndarray) -> None:
+        """Map the values of `source`, `depth` to a row, into the flat array `out`."""
+        rows = out.size // self.width
         z = np.empty((rows + _MOST_ROWS) * self.depth)
         source.fill(batch, z[: rows * self.depth])
         z[rows * self.depth :] = 0.0
-        out = np.empty((rows + _MOST_ROWS) * self.width + _COLUMNS)
-        panels, lengths = self._panels.ctypes.data, self._lengths.ctypes.data
-        _multiply.call(
-            z.ctypes.data, rows, self.depth, panels, lengths, self.width, out.ctypes.data
-        )
-        return out[: rows * self.width].reshape(rows, self.width)
+        # The routine writes whole blocks and panels, so the last rows go by way of a buffer.
+        bulk = max(rows - _COLUMNS // self.width - 1, 0) // _MOST_ROWS * _MOST_ROWS
+        last = np.empty((rows - bulk + _MOST_ROWS) * self.width + _COLUMNS)
+        start = z.ctypes.data
+        _multiply.call(start, bulk, *self._matrix, out.ctypes.data)
+        _multiply.call(start + 8 * bulk * self.depth, rows - bulk, *self._matrix, last.ctypes.data)
+        out[bulk * self.width :] = last[: (rows - bulk) * self.width]

@@ -22,15 +22,18 @@ MAX_RECURRENCE_LENGTH = 1024
 _NEGLIGIBLE = 2.0**-56
 
 
-@Formula
-def alias_lookup(draw: Draw, table: Pointer) -> Vec:
-    words = table.cast(U64)
-    bits, word = words.load(0), draw.word()
+def look_up(word: Vec, entries: Pointer, bits: Vec, first: Vec | int = 0) -> Vec:
+    """The index that a word picks from the 2**bits entries that begin at `first`."""
     column = word >> (64 - bits)
-    entry = (words + HEAD).gather(column.view(I64))
+    entry = entries.cast(U64).gather(column.view(I64) + first)
     low_bits = (bits.full(1) << bits) - 1
     keep = ((word << bits) | low_bits) < (entry & ~low_bits)
-    return (where(keep, column, entry & low_bits) + words.load(1)).view(I64)
+    return where(keep, column, entry & low_bits).view(I64)
+
+
+@Formula
+def alias_lookup(draw: Draw, table: Pointer) -> Vec:
+    return look_up(draw.word(), table + HEAD, table.cast(U64).load(0)) + table.cast(I64).load(1)
 
 
 @helper

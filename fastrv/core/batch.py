@@ -29,7 +29,7 @@ class Batch:
 
     Their positions run on from `start` (dense) unless `sites` lists them (sparse), as a row of
     positions over a row of salts. Their flat indices in the result, which find their parameters,
-    run on from `first` unless `picks` lists them.
+    run on from `first` unless `picks` lists their offsets from it.
     """
 
     engine: Engine
@@ -63,7 +63,7 @@ class Batch:
         """Elements `low` to `high`, on the same path."""
         sites = None if self.sites is None else np.ascontiguousarray(self.sites[:, low:high])
         picks = None if self.picks is None else self.picks[low:high]
-        start, first = self.start + low, self.first + low
+        start, first = self.start + low, self.first + (low if picks is None else 0)
         return Batch(self.engine, self.slot, start, high - low, self.shape, first, sites, picks)
 
     def subset(self, indices: np.ndarray, attempts: np.ndarray | int = 0) -> Batch:
@@ -75,16 +75,18 @@ class Batch:
         else:
             sites[0] = self.sites[0, indices]
             sites[1] = self.sites[1, indices] * _SALT_MULTIPLIER + attempts
-        picks = indices + self.first if self.picks is None else self.picks[indices]
-        return Batch(self.engine, self.slot, 0, len(indices), self.shape, 0, sites, picks)
+        picks = indices if self.picks is None else self.picks[indices]
+        return Batch(self.engine, self.slot, 0, len(indices), self.shape, self.first, sites, picks)
 
-    def spread(self, width: int) -> Iterator[tuple[Any, Batch]]:
+    def spread(self, width: int, out: np.ndarray) -> Iterator[tuple[Any, Batch, np.ndarray]]:
         """Give each element `width` positions of a private slot, for its coordinates.
 
-        Yields which elements, and a batch of shape (elements, width). The stream is cut into
-        blocks with a slot each, so that ``position * width`` cannot overflow.
+        Yields which elements, a batch of shape (elements, width), and a flat array to fill for
+        their rows of `out`. The stream is cut into blocks with a slot each, so that
+        ``position * width`` cannot overflow.
         """
         private, mask = child_slot(self.slot, -1 - width), 2**_BLOCK_BITS - 1
+        out = out.reshape(self.count, -1)
 
         def cells(block: int, start: int, rows: int, sites: np.ndarray | None) -> Batch:
             slot = child_slot(private, block)
@@ -95,7 +97,8 @@ class Batch:
             while done < self.count:
                 block, start = divmod(self.start + done, mask + 1)
                 rows = min(self.count - done, mask + 1 - start)
-                yield slice(done, done + rows), cells(block, start, rows, None)
+                which = slice(done, done + rows)
+                yield which, cells(block, start, rows, None), out[which].reshape(-1)
                 done += rows
             return
         blocks = self.sites[0] >> _BLOCK_BITS
@@ -103,7 +106,9 @@ class Batch:
             chosen = np.flatnonzero(blocks == block)
             sites = self.sites[:, chosen].repeat(width, axis=1).copy()
             sites[0] = (sites[0] & mask) * width + np.tile(np.arange(width), len(chosen))
-            yield chosen, cells(block, 0, len(chosen), sites)
+            target = np.empty((len(chosen), out.shape[1]), out.dtype)
+            yield chosen, cells(block, 0, len(chosen), sites), target.reshape(-1)
+            out[chosen] = target
 
     def rows(self, parameter: np.ndarray) -> np.ndarray:
         """These elements' values of a vector parameter, as rows. One row if all share it."""
@@ -115,6 +120,9 @@ class Batch:
 
     def read(self, parameter: np.ndarray, out: np.ndarray, core: tuple[int, ...] = ()) -> None:
         """Copy these elements' values of a broadcasting parameter, each of shape `core`."""
+        if parameter.size == 1:
+            out[...] = parameter.reshape(())
+            return
         if parameter.shape != self.shape + core:
             parameter = np.broadcast_to(parameter, self.shape + core)
         if self.picks is None:
@@ -122,4 +130,4 @@ class Batch:
         elif not self.shape:
             out[...] = parameter
         else:
-            out[...] = parameter[np.unravel_index(self.picks, self.shape)]
+            out[...] = parameter[np.unravel_index(self.first + self.picks, self.shape)]

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..engines.base import ROW_STRIDE
-from ..simd.elementary import circle_point, log_regular, unit_interval
+from ..simd.elementary import circle_coordinate, circle_point, log_regular, unit_interval
 from ..simd.flow import Variable, count_up, patch
 from ..simd.memory import Pointer
 from ..simd.routine import Routine, vector_lanes
-from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, interleave, sqrt, where
+from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, interleave, intrinsic, sqrt, where
 from .loop import PROGRAM_HEAD
 from .plan import Kernel
 
@@ -46,13 +46,20 @@ class Draw:
         """-log(1 - U), from 1.1e-16 to 36.7 in either dtype."""
         return log_regular(unit_interval(self.word(), mirrored=True), dtype, negated=True)
 
+    def rayleigh(self, dtype: np.dtype = F64) -> Vec:
+        half_square = self.exponential(dtype)
+        return sqrt(half_square + half_square)
+
+    def normal(self) -> Vec:
+        """One half of a Box-Muller pair, which costs less than inversion does."""
+        return self.rayleigh() * circle_coordinate(self.word())
+
     def normal_pair(self, dtype: np.dtype = F64) -> tuple[Vec, Vec]:
         """Two independent standard normals, which reach 8.57 in either dtype.
 
         Box and Muller (1958), doi:10.1214/aoms/1177706645.
         """
-        half_square = self.exponential(dtype)
-        radius = sqrt(half_square + half_square)
+        radius = self.rayleigh(dtype)
         x, y = circle_point(self.word(), dtype)
         return radius * x, radius * y
 
@@ -96,10 +103,11 @@ class Formula:
             for name in code.co_varnames[1 : code.co_argcount]
         ]
         self._routines: dict[tuple[bool, ...], Routine] = {}
+        self._loaded: dict[tuple[bool, ...], Any] = {}
         FORMULAS.append(self)
 
     def __call__(self, *arguments: Any, **flags: bool) -> Kernel:
-        return Kernel(self, arguments, tuple([bool(flags[name]) for name in self._flags]))
+        return Kernel(self, arguments, tuple(map(flags.__getitem__, self._flags)))
 
     @cached_property
     def program(self) -> struct.Struct:
@@ -111,6 +119,15 @@ class Formula:
             name = f"{self._function.__module__}.{self._function.__qualname__}{variant}"
             self._routines.setdefault(variant, Routine(name, 8, partial(self._trace, variant)))
         return self._routines[variant]
+
+    def load(self, *variant: bool) -> tuple[np.dtype, int, tuple[int, ...]]:
+        """A kernel's dtype, its number of outputs, and the head of its programs."""
+        if (loaded := self._loaded.get(variant)) is None:
+            address, facts, _ = self.routine(*variant).load()
+            dtype = np.dtype(facts.dtype)
+            head = address, facts.rows, facts.outputs * dtype.itemsize, facts.defers
+            loaded = self._loaded[variant] = dtype, facts.outputs, head
+        return loaded
 
     def routines(self) -> Iterator[Routine]:
         """Every kernel that this formula can need."""
@@ -159,7 +176,7 @@ class Formula:
             if draw.accepted is not None:
                 bits = (~(draw.accepted | missing)).packed()
                 Pointer(failures + (i >> 3), bits.dtype).store(0, bits)
-                failed.set(failed.get() | bits.to(I64))
+                failed.set(failed.get() + intrinsic("ctpop", bits).to(I64))
         return failed.get(), Facts(draw.rows, stored.dtype.name, len(values), draw.defers)
 
 

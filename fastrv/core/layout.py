@@ -8,6 +8,7 @@ import numpy as np
 
 # Elements in one piece of work: buffers stay in the L2 cache, and Python's share stays small.
 CHUNK = 2**15
+_SHORT_ROW = 4
 
 
 def pieces(count: int, length: int = CHUNK) -> Iterator[tuple[int, int]]:
@@ -42,7 +43,12 @@ def _pairs(array: np.ndarray, start: int, flat: np.ndarray) -> Iterator[tuple[An
 
 def read_range(array: np.ndarray, start: int, flat: np.ndarray) -> None:
     for box, part in _pairs(array, start, flat):
-        part[...] = box
+        if box.ndim > 1 and box.shape[-1] <= _SHORT_ROW < len(box):
+            # NumPy pays for each run along the last axis, so make the runs long.
+            for j in range(box.shape[-1]):
+                part[..., j] = box[..., j]
+        else:
+            part[...] = box
 
 
 def write_range(array: np.ndarray, start: int, flat: np.ndarray) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from .formula import Formula
 
 _NOTHING = np.empty((0, 0), np.int64)
-_BYTE = np.dtype(np.uint8)
+_BYTE, _INT64 = np.dtype(np.uint8), np.dtype(np.int64)
+_NUMBERS = (float, int)
 # Without buffers, the length of a piece only bounds the wait for Ctrl-C.
 _UNBUFFERED_CHUNK = 2**18
 # For work whose result does not depend on random words.
@@ -50,29 +51,28 @@ class Kernel(Plan):
 
     # Or-ed into the slot, to ask the engine for `FULL_WORDS`.
     slot_flags = 0
+    chunk = _UNBUFFERED_CHUNK
+    _columns: Sequence[tuple[Any, np.dtype]] = ()
 
     def __init__(
         self, formula: Formula, arguments: tuple[Any, ...], flags: tuple[bool, ...]
     ) -> None:
         self._arguments = arguments  # keeps the tables alive
-        scalars, columns, varying = [], [], False
-        for argument, dtype in zip(arguments, formula.dtypes, strict=True):
+        scalars, varying = list(arguments), False
+        for index, dtype in enumerate(formula.dtypes):
+            argument = arguments[index]
             if dtype is None:
-                scalars.append(argument.__array_interface__["data"][0])
-                continue
-            columns.append((argument, dtype))
+                scalars[index] = argument.ctypes.data
             # Only the array kernel looks out for NaN.
-            scalar = isinstance(argument, int | float) and argument == argument
-            scalars.append(argument if scalar else 0)
-            varying |= not scalar
-        self._columns = columns if varying else []
-        self.chunk = CHUNK if varying else _UNBUFFERED_CHUNK
-
-        address, facts, _ = formula.routine(varying, *flags).load()
-        self.dtype, self.width = np.dtype(facts.dtype), facts.outputs
-        head = address, facts.rows, self.width * self.dtype.itemsize, facts.defers
-        self._program = np.frombuffer(formula.program.pack(*head, *scalars), np.int64)
-        self._run = run.load()
+            elif not isinstance(argument, _NUMBERS) or argument != argument:
+                scalars[index], varying = 0, True
+        if varying:
+            self._columns = [
+                pair for pair in zip(arguments, formula.dtypes, strict=True) if pair[1] is not None
+            ]
+            self.chunk = CHUNK
+        self.dtype, self.width, head = formula.load(varying, *flags)
+        self._program = np.frombuffer(formula.program.pack(*head, *scalars), _INT64)
 
     def _gather(self, batch: Batch) -> np.ndarray:
         columns = np.empty((len(self._columns), batch.count + MAX_LANES), np.int64)
@@ -91,8 +91,8 @@ class Kernel(Plan):
     def fill(self, batch: Batch, out: np.ndarray) -> None:
         columns = self._gather(batch) if self._columns else _NOTHING
         sites = _NOTHING if batch.sites is None else batch.sites
-        engine, slot = batch.engine._native, batch.slot | self.slot_flags
-        if not self._run(engine, self._program, slot, batch.start, sites, columns, out.view(_BYTE)):
+        engine, slot, loop = batch.engine._native, batch.slot | self.slot_flags, run.load()
+        if not loop(engine, self._program, slot, batch.start, sites, columns, out.view(_BYTE)):
             raise RuntimeError(
                 f"no draw was accepted in {MAX_ATTEMPTS} attempts: the period of {batch.engine} "
                 "is too short for this method"
@@ -135,9 +135,10 @@ class Steps(Plan):
         *parts: Plan,
         width: int = 1,
         calls_user: bool = False,
+        chunk: int | None = None,
     ) -> None:
         self._fill, self.dtype, self.width = fill, np.dtype(dtype), width
-        self.chunk = max(1, CHUNK // max(width, 1))
+        self.chunk = max(1, CHUNK // max(width, 1) if chunk is None else chunk)
         self.calls_user = calls_user or any(part.calls_user for part in parts)
 
     def fill(self, batch: Batch, out: np.ndarray) -> None:

@@ -65,7 +65,7 @@ def _reject(draw: Draw, u: Vec, n: Vec, p: Vec) -> Vec:
         mode = floor(mean + p)
         return log_weight(k, excess) - log_weight(mode, mode - mean)
 
-    return transformed_rejection(draw, u, mean, hat, n, log_over_mode)
+    return transformed_rejection(draw, u, draw.uniform(), mean, hat, n, log_over_mode)
 
 
 def draw_binomial(draw: Draw, n: Int, p: Vec) -> Vec:

@@ -96,9 +96,7 @@ class Categorical(IntegerDistribution):
                 weights = functions.exp(rows) if logarithmic else rows
                 _invert(weights, uniform.values(part), out[low:high])
 
-        plan = Steps(fill, I64)
-        plan.chunk = length
-        return plan
+        return Steps(fill, I64, chunk=length)
 
     def _integer_range(self) -> tuple[float, float]:
         return 0, self._table.shape[-1] - 1

@@ -15,8 +15,8 @@ from ..simd.elementary import (
 from ..simd.flow import Variable, while_any
 from ..simd.vec import (
     F64,
-    I32,
     I64,
+    U64,
     Vec,
     constant,
     floor,
@@ -28,6 +28,7 @@ from ..simd.vec import (
 
 # No law that is searched has mass above 2**-64 this far out.
 _LONGEST_SEARCH = 256
+_STEPS_PER_TEST = 4
 # The greatest float64 that fits an int64.
 _TOP = 2.0**63 - 1024
 
@@ -45,18 +46,19 @@ def excess_over(k: Vec, mean: Vec) -> Vec:
 
 def search_upward(u: Vec, active: Vec, at_zero: Vec, ratio: Callable[[Vec], Vec]) -> Vec:
     """Inversion, given P(0) and ``ratio(k) = P(k + 1) / P(k)``, in the lanes `active`."""
-    left, mass = Variable(where(active, u - at_zero, 0.0)), Variable(at_zero)
-    found, k = Variable(u.full(0.0)), Variable(constant(0.0, F64))
-    with while_any(lambda: (left.get() > 0.0).any() & (k.get() < _LONGEST_SEARCH)):
-        for _ in range(2):
-            searching = left.get() > 0.0
-            # Finished lanes drop to 0, which spares them a slow passage through the subnormals.
-            mass.set(where(searching, mass.get() * ratio(k.get()), 0.0))
-            found.set(where(searching, found.get() + 1.0, found.get()))
-            left.set(left.get() - mass.get())
-            k.set(k.get() + 1.0)
+    # `short` is the mass so far minus u: its sign bit says that the search goes on.
+    short, mass = Variable(where(active, at_zero - u, 0.0)), Variable(at_zero)
+    found, k = Variable(u.full(0.0).view(I64)), Variable(constant(0.0, F64))
+    with while_any(lambda: (short.get() < 0.0).any() & (k.get() < _LONGEST_SEARCH)):
+        # Finished lanes drop to 0, which spares them a slow passage through the subnormals.
+        mass.set(where(short.get() < 0.0, mass.get(), 0.0))
+        for step in range(_STEPS_PER_TEST):
+            found.set(found.get() + (short.get().view(U64) >> 63).view(I64))
+            mass.set(mass.get() * ratio(k.get() + step))
+            short.set(short.get() + mass.get())
+        k.set(k.get() + _STEPS_PER_TEST)
     # Rounding can leave the masses a hair short of u.
-    return where(left.get() > 0.0, -1.0, found.get()).to(I32).to(I64)
+    return where(short.get() < 0.0, -1, found.get())
 
 
 class Hat(NamedTuple):
@@ -71,13 +73,19 @@ class Hat(NamedTuple):
 
 
 def transformed_rejection(
-    draw: Draw, u: Vec, mean: Vec, hat: Hat, top: Vec | float, log_mass: Callable[[Vec, Vec], Vec]
+    draw: Draw,
+    u: Vec,
+    v: Vec,
+    mean: Vec,
+    hat: Hat,
+    top: Vec | float,
+    log_mass: Callable[[Vec, Vec], Vec],
 ) -> Vec:
     """One attempt at a count from 0 to `top`, given ``log_mass(k, k - mean)``.
 
     The count is an integer offset from floor(mean), so every bit is random beyond 2**53 too.
     """
-    centred, v, base = u - 0.5, draw.uniform(), floor(mean)
+    centred, base = u - 0.5, floor(mean)
     margin, fraction = 0.5 - abs(centred), mean - base
     slope = hat.a / margin
     offset = floor(fma(fma(slope, 2.0, hat.b), centred, fraction + hat.shift))

@@ -30,7 +30,7 @@ from .gamma import Gamma, gamma_parts
 @Formula
 def _log_weight(draw: Draw, alpha: Vec, least: Vec) -> tuple[Vec, Vec]:
     """A gamma variate as ``base * exp(exponent / least)``; the exponent cannot overflow."""
-    parts = gamma_parts(draw, draw.normal_pair()[0], alpha, boost=True)
+    parts = gamma_parts(draw, draw.normal(), alpha, boost=True)
     return parts.base, where(alpha > 0.0, parts.log_u * (least / alpha), -math.inf)
 
 
@@ -73,7 +73,7 @@ class Dirichlet(Distribution):
         plan = Gamma(alpha)._plan() if plain else _log_weight(alpha, least)
 
         def fill(batch: Batch, out: np.ndarray) -> None:
-            for which, cells in batch.spread(d):
+            for _, cells, target in batch.spread(d, out):
                 weights = plan.values(cells).reshape(-1, d * plan.width)
                 if not plain:
                     exponents = weights[:, 1::2]
@@ -81,7 +81,7 @@ class Dirichlet(Distribution):
                         lead = (exponents - exponents.max(axis=1, keepdims=True)) / least
                         weights = weights[:, ::2] * functions.exp(lead)
                 _normalise(weights)
-                out.reshape(-1, d)[which] = weights
+                target[:] = weights.reshape(-1)
 
         return Steps(fill, F64, width=d)
 

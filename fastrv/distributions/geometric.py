@@ -5,30 +5,52 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula
+from ..core.plan import Plan
 from ..core.rules import (
     INT64_MAX,
     POSITIVE_PROBABILITY,
     smallest,
 )
 from ..simd.elementary import (
+    expm1,
     log1p,
     log_regular,
 )
+from ..simd.flow import patch
 from ..simd.vec import (
+    I64,
     Vec,
     floor,
+    minimum,
+    where,
 )
 from .counting import saturated
 
+# Below p = 1 / _BLOCK, one uniform has too few bits to reach every value.
+_BLOCK = 2**30
+
 
 @Formula
-def _geometric(draw: Draw, p: Vec) -> Vec:
-    failures = log_regular(draw.uniform()) * (1.0 / log1p(-p))
-    return saturated(floor(failures) + 1.0)
+def _geometric(draw: Draw, p: Vec, *, tiny: bool) -> Vec:
+    log_q = log1p(-p)
+    failures = log_regular(draw.uniform()) * (1.0 / log_q)
+    trials = saturated(floor(failures) + 1.0)
+    if not tiny:
+        return trials
+    u = draw.uniform()
+
+    def with_fresh_low_bits() -> Vec:
+        # The quotient and the remainder of a geometric count are independent.
+        remainder = minimum(log1p(u * expm1(log_q * _BLOCK)) / log_q, _BLOCK - 1.0).to(I64)
+        exact = minimum((saturated(failures) & -_BLOCK) + remainder, INT64_MAX - 1) + 1
+        return where(trials == INT64_MAX, trials, exact)
+
+    return patch(trials, p < 1 / _BLOCK, with_fresh_low_bits)
 
 
 class Geometric(IntegerDistribution):
@@ -37,19 +59,21 @@ class Geometric(IntegerDistribution):
     Parameters
     ----------
     p : float or array_like
-        The chance of success, in (0, 1]. Values have the 53 bits of a float64, and those past
-        the greatest int64 become that number.
+        The chance of success, in (0, 1]. Values past the greatest int64 become that number.
     """
 
     _rules = {"p": POSITIVE_PROBABILITY}
-    _formula = _geometric
 
     def __init__(self, p: ArrayLike) -> None:
         self._set(p=p)
 
+    def _build(self, dtype: np.dtype) -> Plan:
+        # The flag only saves work: it changes no value.
+        return _geometric(self.p, tiny=smallest(self.p) < 1 / _BLOCK)
+
     def _integer_range(self) -> tuple[float, float]:
         p = smallest(self.p)
-        return 1, 1 if p >= 1 else min(1 - 37 / math.log1p(-p), INT64_MAX)
+        return 1, 1 if p >= 1 else min(1 - 38 / math.log1p(-p), INT64_MAX)
 
     def to_scipy(self) -> Any:
         return scipy_stats().geom(self.p)

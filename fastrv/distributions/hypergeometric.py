@@ -22,9 +22,10 @@ from ..core.rules import (
     largest,
 )
 from ..simd.elementary import (
+    exp,
     log_regular,
 )
-from ..simd.flow import Variable, choose, while_any
+from ..simd.flow import Variable, choose, patch, while_any
 from ..simd.special import log_poisson
 from ..simd.vec import (
     F64,
@@ -41,58 +42,71 @@ from ..simd.vec import (
 )
 from .counting import search_upward
 
-SEARCH_UP_TO = 48.0
+SEARCH_BELOW = 32.0
 MAX_ITEMS = 10**9 - 1
-
-# By symmetry, the helpers count the overlap of two random subsets of `total` items, with sizes
-# few <= many <= total / 2.
+_LONGEST_PRODUCT = 96.0
 
 
-def _search(u: Vec, active: Vec, few: Vec, many: Vec, total: Vec) -> Vec:
-    # P(0) is a product of `few` ratios, each scaled to stay in range.
-    unit, i = 1.0 / total, Variable(constant(0.0, F64))
-    numerator, denominator = Variable(u.full(1.0)), Variable(u.full(1.0))
-    with while_any(lambda: active & (few > i.get())) as going:
-        for product, items in (numerator, total - many), (denominator, total):
-            product.set(where(going, product.get() * ((items - i.get()) * unit), product.get()))
-        i.set(i.get() + 1.0)
+class _Overlap:
+    """By symmetry, the overlap of two random subsets with sizes few <= many <= total / 2."""
 
-    def ratio(k: Vec) -> Vec:
-        return (few - k) * (many - k) / ((total - few - many + 1.0 + k) * (k + 1.0))
+    def __init__(self, few: Vec, many: Vec, total: Vec) -> None:
+        total = maximum(total, 1.0)
+        self.few, self.many, self.total = few, many, total
+        self.p, self.q = many / total, (total - many) / total
+        self.mean = few * self.p
 
-    return search_upward(u, active, numerator.get() / denominator.get(), ratio)
-
-
-def _ratio_of_uniforms(draw: Draw, u: Vec, few: Vec, many: Vec, total: Vec) -> Vec:
-    p, q = many / total, (total - many) / total
-    mean, others = few * p, total - few
-    variance = mean * q * others / (total - 1.0)
-    width = fma(sqrt(variance + 0.5), math.sqrt(8 / math.e), 3 - math.sqrt(12 / math.e))
-    k = floor(fma(width, (draw.uniform() - 0.5) / u, mean + 0.5))
-    possible = (k >= 0.0) & (k <= few)
-
-    def log_weight(k: Vec) -> Vec:
+    def log_weight(self, k: Vec) -> Vec:
         """The four cells of the two-way table, as Poisson counts."""
-        excess = k - mean
+        excess, others = k - self.mean, self.total - self.few
         return (
-            log_poisson(k, mean, excess)
-            + log_poisson(few - k, few * q, -excess)
-            + log_poisson(many - k, others * p, -excess)
-            + log_poisson(others - many + k, others * q, excess)
+            log_poisson(k, self.mean, excess)
+            + log_poisson(self.few - k, self.few * self.q, -excess)
+            + log_poisson(self.many - k, others * self.p, -excess)
+            + log_poisson(others - self.many + k, others * self.q, excess)
         )
 
-    mode = floor((few + 1.0) * (many + 1.0) / (total + 2.0))
-    under = 2.0 * log_regular(u) <= log_weight(where(possible, k, mode)) - log_weight(mode)
-    return where(possible & under, k, -1.0).to(I32).to(I64)
+    def _zero_by_product(self, active: Vec) -> Vec:
+        # Each factor is scaled to keep the products in range.
+        unit, i = 1.0 / self.total, Variable(constant(0.0, F64))
+        numerator, denominator = Variable(unit.full(1.0)), Variable(unit.full(1.0))
+        with while_any(lambda: active & (self.few > i.get())) as going:
+            for product, items in (numerator, self.total - self.many), (denominator, self.total):
+                product.set(where(going, product.get() * ((items - i.get()) * unit), product.get()))
+            i.set(i.get() + 1.0)
+        return numerator.get() / denominator.get()
+
+    def _zero_by_logs(self) -> Vec:
+        few, many, total, zero = self.few, self.many, self.total, self.few.full(0.0)
+        margins = sum(log_poisson(n, n, zero) for n in (few, total - few, many, total - many))
+        return exp(self.log_weight(zero) - margins + log_poisson(total, total, zero))
+
+    def search(self, u: Vec, active: Vec) -> Vec:
+        few, many, rest = self.few, self.many, self.total - self.few - self.many + 1.0
+        long = few > _LONGEST_PRODUCT
+        at_zero = patch(self._zero_by_product(active & ~long), active & long, self._zero_by_logs)
+        return search_upward(
+            u, active, at_zero, lambda k: (few - k) * (many - k) / ((rest + k) * (k + 1.0))
+        )
+
+    def ratio_of_uniforms(self, draw: Draw, u: Vec) -> Vec:
+        few, many, total = self.few, self.many, self.total
+        variance = self.mean * self.q * (total - few) / (total - 1.0)
+        width = fma(sqrt(variance + 0.5), math.sqrt(8 / math.e), 3 - math.sqrt(12 / math.e))
+        k = floor(fma(width, (draw.uniform() - 0.5) / u, self.mean + 0.5))
+        possible, mode = (k >= 0.0) & (k <= few), floor((few + 1.0) * (many + 1.0) / (total + 2.0))
+        log_ratio = self.log_weight(where(possible, k, mode)) - self.log_weight(mode)
+        return where(possible & (2.0 * log_regular(u) <= log_ratio), k, -1.0).to(I32).to(I64)
 
 
 def draw_hypergeometric(draw: Draw, ngood: Int, nbad: Int, nsample: Int) -> Vec:
     items = ngood + nbad
     colour, taken = minimum(ngood, nbad), minimum(nsample, items - nsample)
     sizes = [x.to(I32).to(F64) for x in (minimum(colour, taken), maximum(colour, taken), items)]
-    u, small = draw.uniform(), sizes[0] <= SEARCH_UP_TO
+    u, overlap = draw.uniform(), _Overlap(*sizes)
+    small = overlap.mean < SEARCH_BELOW
     count = choose(
-        small, lambda: _search(u, small, *sizes), lambda: _ratio_of_uniforms(draw, u, *sizes), I64
+        small, lambda: overlap.search(u, small), lambda: overlap.ratio_of_uniforms(draw, u), I64
     )
     draw.accept(count >= 0)
     good_taken = where(ngood > nbad, taken - count, count)
@@ -114,7 +128,7 @@ class Hypergeometric(IntegerDistribution):
     """The number of good items in a sample drawn without replacement.
 
     Scalar parameters with a variance up to about 3,600 use a table. Otherwise inversion serves
-    while the support has at most 49 values, and the ratio of uniforms beyond.
+    while the smallest cell of the two-way table has a mean below 32, and the ratio of uniforms beyond.
 
     Parameters
     ----------

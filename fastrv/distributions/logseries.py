@@ -52,7 +52,7 @@ class Logseries(IntegerDistribution):
     Parameters
     ----------
     p : float or array_like
-        In [0, 1); 0 gives 1.
+        In [0, 1); 0 gives 1. Values above about 10**13 are no finer than a float64.
     """
 
     _rules = {

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from ..core.batch import Batch
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula, Int
-from ..core.layout import frozen_copy, row_chunks
+from ..core.layout import CHUNK, frozen_copy, row_chunks
 from ..core.plan import Plan, Steps
 from ..core.rules import (
     COUNT,
@@ -62,18 +62,17 @@ def _tree(weights: np.ndarray) -> list[np.ndarray]:
 def _deal(
     split: Formula, totals: Any, tree: list[np.ndarray], batch: Batch, out: np.ndarray
 ) -> None:
-    counts = np.empty((batch.count, 1), I64)
+    out, counts = out.reshape(batch.count, -1), np.empty((batch.count, 1), I64)
     batch.read(np.asarray(totals), counts[:, 0])
     for depth, level in enumerate(tree[1:]):
         groups = level.shape[1]
-        level = np.broadcast_to(level, (batch.count, groups))
-        halves = np.empty((batch.count, groups), I64)
-        for which, cells in batch.child(depth).spread(groups // 2):
-            kernel = split(counts[which], level[which, ::2], level[which, 1::2])
-            halves[which] = kernel.values(cells).reshape(-1, groups)
+        halves = out if groups == out.shape[1] else np.empty((batch.count, groups), I64)
+        for which, cells, target in batch.child(depth).spread(groups // 2, halves):
+            weights = level if len(level) == 1 else level[which]
+            split(counts[which], weights[:, ::2], weights[:, 1::2]).fill(cells, target)
         counts = halves
-    out = out.reshape(batch.count, -1)
-    out[:] = counts[:, : out.shape[1]]
+    if counts is not out:
+        out[:] = counts[:, : out.shape[1]]
 
 
 def _remainder(pvals: np.ndarray) -> np.ndarray:
@@ -120,7 +119,8 @@ class Multinomial(IntegerDistribution):
             tree = _tree(self._completed(batch.rows(self.pvals)))
             _deal(_split_trials, self.n, tree, batch, out)
 
-        return Steps(fill, I64, width=self.event_shape[0])
+        d = self.event_shape[0]
+        return Steps(fill, I64, width=d, chunk=2 * CHUNK // d)
 
     def _integer_range(self) -> tuple[float, float]:
         return 0, largest(self.n)

@@ -13,7 +13,7 @@ from ..core.affine import Affine
 from ..core.batch import Batch
 from ..core.cholesky import factor_transposed
 from ..core.distribution import Distribution, scipy_stats
-from ..core.layout import frozen_copy
+from ..core.layout import CHUNK, frozen_copy
 from ..core.plan import Plan, Steps
 from ..core.rules import (
     NON_NEGATIVE,
@@ -126,10 +126,10 @@ class MultivariateNormal(Distribution):
         d, affine, normal = len(self.mean), Affine(self.mean, self.factor.T), Normal()._plan()
 
         def fill(batch: Batch, out: np.ndarray) -> None:
-            for which, cells in batch.spread(d):
-                out.reshape(-1, d)[which] = affine(normal, cells)
+            for _, cells, target in batch.spread(d, out):
+                affine(normal, cells, target)
 
-        return Steps(fill, F64, width=d)
+        return Steps(fill, F64, width=d, chunk=2 * CHUNK // d)
 
     def to_scipy(self) -> Any:
         return scipy_stats().multivariate_normal(self.mean, self.cov, allow_singular=True)

@@ -49,9 +49,17 @@ def _chisquare(draw: Draw, arrival: Vec, df: Vec, nonc: Vec, *, boost: bool) -> 
 
 
 @Formula
+def _shifted_chisquare(draw: Draw, df: Vec, nonc: Vec, *, boost: bool) -> Vec:
+    """Above df = 1, one of the squared normals can carry all of the noncentrality."""
+    z1, z2 = draw.normal_pair()
+    shifted = z2 + sqrt(nonc)
+    return fma(shifted, shifted, scaled(gamma_parts(draw, z1, 0.5 * (df - 1.0), boost), 2.0, boost))
+
+
+@Formula
 def _f(draw: Draw, arrival: Vec, dfnum: Vec, dfden: Vec, nonc: Vec, *, boost: bool) -> Vec:
     x = _half_noncentral(draw, arrival, half_degrees(dfnum), nonc, boost)
-    y = gamma_parts(draw, draw.normal_pair()[0], half_degrees(dfden), boost)
+    y = gamma_parts(draw, draw.normal(), half_degrees(dfden), boost)
     return variance_ratio(x, y, boost)
 
 
@@ -72,6 +80,8 @@ class NoncentralChisquare(Distribution):
         self._set(df=df, nonc=nonc)
 
     def _build(self, dtype: np.dtype) -> Plan:
+        if not self.batch_shape and self.df > 1:
+            return _shifted_chisquare(self.df, self.nonc, boost=self.df < 3)
         boost = needs_boost(self.df, per_shape=2)
         return _chisquare(Exponential()._plan(), self.df, self.nonc, boost=boost)
 

@@ -14,10 +14,12 @@ from ..core.formula import Draw, Formula
 from ..core.plan import Paired, Plan
 from ..core.rules import NON_NEGATIVE, REAL
 from ..simd.elementary import log_regular
+from ..simd.flow import patch
 from ..simd.special import normal_quantile
 from ..simd.vec import F32, F64, Vec, copysign, fma, minimum, polynomial, sqrt
 
 BOX_MULLER, POLAR = range(2)
+SQUEEZE_END, SQUEEZE_GAP = 10.0, 6e-4
 
 
 def polar_pair(u1: Vec, u2: Vec) -> tuple[Vec, Vec, Vec]:
@@ -53,12 +55,23 @@ def _inversion(draw: Draw, loc: Vec, scale: Vec) -> Vec:
     return fma(scale, normal_quantile(draw.uniform()), loc)
 
 
+def under_exp(t: Any) -> Any:
+    """Less than `SQUEEZE_GAP` below exp(-t), up to `SQUEEZE_END`: a Taylor cubic to the eighth."""
+    bound = 1.0 - t * (1 / 8 - t * (1 / 128 - t * (1 / 3072)))
+    for _ in range(3):
+        bound = bound * bound
+    return bound
+
+
 @Formula
 def _rejection(draw: Draw, loc: Vec, scale: Vec) -> Vec:
     """A half-normal under an exponential envelope, with a random sign."""
     # The halves of one uniform give the sign and, rescaled, the uniform of the test.
     y, v = draw.exponential(), fma(draw.uniform(), 2.0, -1.0)
-    draw.accept(-2.0 * log_regular(abs(v)) > (y - 1.0) * (y - 1.0))
+    u, t = abs(v), 0.5 * (y - 1.0) * (y - 1.0)
+    bound = under_exp(minimum(t, SQUEEZE_END))
+    sure = (u < bound) & (t < SQUEEZE_END)
+    draw.accept(patch(sure, ~sure & (u < bound + SQUEEZE_GAP), lambda: log_regular(u) < -t))
     return fma(scale, copysign(y, v), loc)
 
 

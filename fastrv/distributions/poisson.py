@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.alias import tabulated
+from ..core.alias import HEAD, alias_table, look_up, tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula, Int
 from ..core.plan import Plan, evaluate
@@ -23,13 +24,19 @@ from ..core.rules import (
 )
 from ..simd.elementary import (
     exp,
+    unit_interval,
 )
 from ..simd.flow import choose
+from ..simd.memory import Pointer
 from ..simd.special import log_poisson
 from ..simd.vec import (
     F64,
+    I32,
     I64,
+    U64,
     Vec,
+    constant,
+    floor,
     minimum,
     sqrt,
     where,
@@ -38,7 +45,8 @@ from .counting import Hat, excess_over, search_upward, transformed_rejection
 
 # NumPy's limit: ten standard deviations below the greatest int64.
 MAX_MEAN = 9.223372006484771e18
-SEARCH_BELOW = 64.0
+TABLES_BELOW = 64.0
+_TABLE_BITS = 8
 
 
 def hat_for(deviation: Any) -> Hat:
@@ -48,25 +56,48 @@ def hat_for(deviation: Any) -> Hat:
     return Hat(0.02483 * b - 0.059, b, 0.43, area * 1.005, box * (1 / 1.005))
 
 
+@cache
+def _tables_of_whole_means() -> np.ndarray:
+    """The entries of an alias table for each mean from 0 to 63, end to end."""
+    means, k = np.arange(TABLES_BELOW)[:, None], np.arange(2**_TABLE_BITS)
+    with np.errstate(under="ignore"):
+        masses = np.cumprod(np.where(k > 0, means / np.maximum(k, 1), 1.0), axis=1)
+        return np.concatenate([alias_table(row / row.max(), 0)[HEAD:] for row in masses])
+
+
+def _small_mean(word: Vec, u: Vec, active: Vec, lam: Vec, tables: Pointer) -> Vec:
+    """Poisson counts add: a table serves the whole part of the mean, a short search the rest."""
+    whole = floor(where(active, lam, 0.0))
+    rest, first = lam - whole, whole.to(I32).to(I64) << _TABLE_BITS
+    extra = search_upward(u, active, exp(-rest), lambda k: rest * (1.0 / (k + 1.0)))
+    return where(extra < 0, extra, extra + look_up(word, tables, constant(_TABLE_BITS, U64), first))
+
+
 @Formula
-def poisson(draw: Draw, lam: Vec) -> Vec:
-    u, small, mean = draw.uniform(), lam < SEARCH_BELOW, minimum(lam, MAX_MEAN)
-    count = choose(
-        small,
-        lambda: search_upward(u, small, exp(-mean), lambda k: mean * (1.0 / (k + 1.0))),
-        lambda: transformed_rejection(
+def _poisson(draw: Draw, lam: Vec, tables: Pointer) -> Vec:
+    u, word = draw.uniform(), draw.word()
+    small, mean = lam < TABLES_BELOW, minimum(lam, MAX_MEAN)
+
+    def large_mean() -> Vec:
+        return transformed_rejection(
             draw,
             u,
+            unit_interval(word),
             mean,
             hat_for(sqrt(mean)),
             math.inf,
             lambda k, excess: log_poisson(k, mean, excess),
-        ),
-        I64,
-    )
+        )
+
+    count = choose(small, lambda: _small_mean(word, u, small, mean, tables), large_mean, I64)
     draw.accept(count >= 0)
     # Only a mean that was itself drawn at random can pass the limit.
     return where(lam > MAX_MEAN, INT64_MAX, count)
+
+
+def poisson(lam: Any) -> Plan:
+    """The kernel for a mean that is large, an array, or drawn by another plan."""
+    return _poisson(lam, _tables_of_whole_means())
 
 
 @Formula
@@ -82,8 +113,8 @@ def upper_bound(lam: float) -> float:
 class Poisson(IntegerDistribution):
     """The Poisson distribution.
 
-    A scalar mean up to about 3,600 uses a table. Otherwise means below 64 use inversion and the
-    rest transformed rejection.
+    A scalar mean up to about 3,600 uses a table. Otherwise means below 64 add a count from
+    a fixed table to one found by inversion, and the rest use transformed rejection.
 
     Parameters
     ----------

@@ -13,13 +13,12 @@ from ..core.rules import (
 )
 from ..simd.vec import (
     Vec,
-    sqrt,
 )
 
 
 @Formula
 def _rayleigh(draw: Draw, scale: Vec) -> Vec:
-    return scale * sqrt(2.0 * draw.exponential())
+    return scale * draw.rayleigh()
 
 
 class Rayleigh(Distribution):

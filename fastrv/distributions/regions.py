@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.affine import Affine
-from ..core.batch import Batch
 from ..core.distribution import Distribution
 from ..core.formula import Draw, Formula
 from ..core.layout import frozen_copy
@@ -104,7 +105,4 @@ class Triangle(Distribution):
             _unit_triangle(),
         )
 
-        def fill(batch: Batch, out: np.ndarray) -> None:
-            out[:] = affine(unit, batch).reshape(-1)
-
-        return Steps(fill, F64, width=len(self.a))
+        return Steps(partial(affine, unit), F64, width=len(self.a))

@@ -16,7 +16,7 @@ from ..core.rules import (
     POSITIVE,
 )
 from ..simd.elementary import (
-    circle_point,
+    circle_coordinate,
     exp,
     expm1,
     log,
@@ -36,7 +36,7 @@ def _student(draw: Draw, df: Vec) -> Vec:
     radius = sqrt(df * expm1(growth))
     # The square overflows long before the radius does.
     radius = patch(radius, growth > 700.0, lambda: exp(0.5 * (growth + log(df))))
-    return radius * circle_point(draw.word())[0]
+    return radius * circle_coordinate(draw.word())
 
 
 class StandardT(Distribution):

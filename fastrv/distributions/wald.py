@@ -27,7 +27,7 @@ from ..simd.vec import (
 
 @Formula
 def _wald(draw: Draw, mean: Vec, scale: Vec) -> Vec:
-    z = draw.normal_pair()[0]
+    z = draw.normal()
     y = z * z * (0.5 * (mean / scale))
     # The two roots are mean / r and mean * r. Written so, neither cancels.
     r = 1.0 + y + sqrt(y * (y + 2.0))

@@ -46,7 +46,7 @@ class Zipf(IntegerDistribution):
     """The distribution on 1, 2, ... with mass proportional to ``k**-a``, by rejection.
 
     As in NumPy, it is conditioned on fitting an int64, which cuts off 1.2% of the mass at a = 1.1
-    and less than 2**-53 from a = 1.85 on.
+    and less than 2**-53 from a = 1.85 on. Values above about 10**13 are no finer than a float64.
 
     Parameters
     ----------

@@ -9,14 +9,14 @@ from numpy.typing import DTypeLike
 
 from ..core.batch import Batch
 from ..core.distribution import Distribution
-from ..core.layout import pieces
+from ..core.layout import CHUNK, pieces
 from ..core.plan import Plan
 from ..core.rules import whole_number
 from ..engines import Engine
 from ..engines.base import STREAM_LENGTH
 from .bit_generator import StreamBitGenerator
 from .fill import fill
-from .request import resolve
+from .request import as_dtype, resolve
 
 Size: TypeAlias = int | tuple[int, ...] | list[int] | np.integer | np.ndarray | None
 Out: TypeAlias = np.ndarray | None
@@ -39,6 +39,10 @@ def _fill_from(
     threads: int | None,
 ) -> None:
     fill(plan, Batch(engine, 0, start, count, shape, first), out, threads)
+
+
+def _values(engine: Engine, start: int, plan: Plan, count: int) -> np.ndarray:
+    return plan.values(Batch(engine, 0, start, count, (count,)))
 
 
 def _remember(key: tuple[Any, ...], dist: Distribution) -> None:
@@ -151,7 +155,13 @@ class GeneratorBase(np.random.Generator):
         return result.item() if size is None and not result.ndim else result
 
     def chunks(
-        self, dist: Distribution, size: Size, chunk_size: int = 2**20, *, dtype: DType = None
+        self,
+        dist: Distribution,
+        size: Size,
+        chunk_size: int = 2**20,
+        *,
+        dtype: DType = None,
+        copy: bool = True,
     ) -> Iterator[np.ndarray]:
         """Draw in pieces that join, along the first axis, into ``sample(dist, size)``.
 
@@ -168,11 +178,14 @@ class GeneratorBase(np.random.Generator):
             The length of each piece along the first axis; the last may be shorter.
         dtype : dtype, optional
             As for `sample`.
+        copy : bool
+            If False, every piece is a view of one buffer, which the next overwrites. That is
+            faster, because fresh memory costs about as much as filling it.
 
         Returns
         -------
         iterator of ndarray
-            New arrays, made one at a time.
+            The pieces, made one at a time.
         """
         shape, kind = resolve(dist, size, dtype)
         if not shape:
@@ -181,8 +194,11 @@ class GeneratorBase(np.random.Generator):
         plan, row = dist._plan(kind), math.prod(shape[1:])
         engine, start = self._stream.advance(math.prod(shape))
 
+        inner = (*shape[1:], *dist.event_shape)
+        buffer = None if copy else np.empty((min(chunk_size, shape[0]), *inner), kind)
+
         def piece(low: int, high: int) -> np.ndarray:
-            out = np.empty((high - low, *shape[1:], *dist.event_shape), kind)
+            out = np.empty((high - low, *inner), kind) if buffer is None else buffer[: high - low]
             first, count = low * row, (high - low) * row
             _fill_from(engine, start + first, plan, shape, first, count, out, self._threads)
             return out
@@ -203,8 +219,13 @@ class GeneratorBase(np.random.Generator):
         if dist is None:
             dist = key[0](*key[1:])
             _remember(key, dist)
-        elif size is None and out is None:
+        elif out is None and size is None:
             return self._next_value(dist, dtype)
+        elif out is None and type(size) is int and 0 < size <= CHUNK:
+            # A small call spends most of its time in Python, so it skips what cannot apply.
+            kind = dist.dtype if dtype is None else as_dtype(dtype)
+            if (plan := dist._plan(kind)).dtype is kind:
+                return self._stream.advance(size, _values, plan, size)
         return self.sample(dist, size, dtype=dtype, out=out)
 
     def _next_value(self, dist: Distribution, dtype: DType) -> Any:

@@ -65,9 +65,11 @@ class PermutationMethods(GeneratorBase):
         ndarray
         """
         if isinstance(x, int | np.integer):
-            result, axis = np.arange(x), 0
-        else:
-            result = np.array(x)
+            # Narrow items miss the cache less often.
+            order = np.arange(x, dtype=np.int32 if 0 <= x < 2**31 else np.int64)
+            self.shuffle(order)
+            return order.astype(np.int64, copy=False)
+        result = np.array(x)
         self.shuffle(result, normalize_axis_index(axis, result.ndim))
         return result
 

@@ -17,6 +17,7 @@ from ..core.distribution import (
     require_distribution,
 )
 from ..core.law import Law, frozen
+from ..core.layout import CHUNK
 from ..core.plan import ANY_ENGINE, Plan, Steps
 from ..simd.vec import (
     F64,
@@ -88,9 +89,10 @@ class _Composite(Distribution):
     def _build(self, dtype: np.dtype) -> Plan:
         plans = [part._plan() for part in self._parts()]
         width = math.prod(self.event_shape)
-        plan = Steps(self._fill, self.dtype, *plans, width=width, calls_user=self._calls_user)
-        plan.chunk = min(plan.chunk, *(part.chunk for part in plans))
-        return plan
+        chunk = min(CHUNK // max(width, 1), *(part.chunk for part in plans))
+        return Steps(
+            self._fill, self.dtype, *plans, width=width, calls_user=self._calls_user, chunk=chunk
+        )
 
 
 class Mixture(_Composite):

@@ -146,9 +146,7 @@ class Discrete(Distribution):
         def fill(batch: Batch, out: np.ndarray) -> None:
             values.take(indices.values(batch), out=out, mode="clip")
 
-        plan = Steps(fill, values.dtype)
-        plan.chunk = min(indices.chunk, CHUNK)
-        return plan
+        return Steps(fill, values.dtype, chunk=min(indices.chunk, CHUNK))
 
     def _atoms(self) -> tuple[np.ndarray, np.ndarray]:
         """The values that can occur, and their weights."""

@@ -22,17 +22,13 @@ _ROUND_COST = 2048
 _RETRY_CHILD = 2**32
 
 
-@jit("const(boolean[::1]), int64[::1], int64[::1]")
-def _settle(accepted: np.ndarray, pending: np.ndarray, winners: np.ndarray) -> np.ndarray:
-    """Write each pending element's first accepted try to `winners`; return those with none."""
-    tries, left, kept = len(accepted) // len(pending), np.empty_like(pending), 0
-    for i, element in enumerate(pending):
-        first = (i + 1) * tries - 1
-        for j in range(first - 1, i * tries - 1, -1):
-            first = j if accepted[j] else first
-        winners[i], left[kept] = first, element
-        kept += not accepted[first]
-    return left[:kept]
+@jit("const(boolean[::1]), int64[::1], int64[::1], int64")
+def _still_waiting(accepted: np.ndarray, elements: np.ndarray, out: np.ndarray, count: int) -> int:
+    """Append the elements not accepted to ``out[:count]``, and return the new count."""
+    for i in range(len(elements)):
+        out[np.uint64(count)] = elements[i]
+        count += not accepted[i]
+    return count
 
 
 def retrying(attempt: Attempt, source: Plan, advice: str, calls_user: bool = False) -> Plan:
@@ -46,11 +42,11 @@ def retrying(attempt: Attempt, source: Plan, advice: str, calls_user: bool = Fal
 
     def fill(batch: Batch, out: np.ndarray) -> None:
         rows = out if source.width == 1 else out.reshape(-1, source.width)
-        waiting = []
+        pending, waiting = np.arange(batch.count), 0
         for low, high in pieces(batch.count, source_chunk):
             rows[low:high], accepted = attempt(batch.part(low, high))
-            waiting.append(low + np.flatnonzero(~accepted))
-        pending, number, proposals = np.concatenate(waiting), 1, batch.count
+            waiting = _still_waiting(accepted, pending[low:high], pending, waiting)
+        pending, number, proposals = pending[:waiting], 1, batch.count
 
         # Retries have their own slot, or those of a nested sampler would share their salts.
         later = batch.child(_RETRY_CHILD)
@@ -62,21 +58,22 @@ def retrying(attempt: Attempt, source: Plan, advice: str, calls_user: bool = Fal
                 )
             tries = max(1, proposals // (4 * filled + 4), _ROUND_COST // pending.size // 4)
             tries = max(1, min(tries, source_chunk, _MARGIN // pending.size))
-            waiting = []
+            waiting = 0
             for low, high in pieces(pending.size, source_chunk // tries):
                 elements = pending[low:high]
                 if tries == 1:
-                    values, accepted = attempt(later.subset(elements, number))
+                    rows[elements], accepted = attempt(later.subset(elements, number))
                 else:
                     numbers = np.tile(np.arange(number, number + tries), len(elements))
                     values, accepted = attempt(later.subset(elements.repeat(tries), numbers))
-                winners = np.empty_like(elements)
-                waiting.append(_settle(accepted, elements, winners))
-                rows[elements] = values if tries == 1 else values[winners]
+                    firsts = accepted.reshape(-1, tries).argmax(axis=1) + np.arange(
+                        0, len(values), tries
+                    )
+                    rows[elements], accepted = values[firsts], accepted[firsts]
+                waiting = _still_waiting(accepted, elements, pending, waiting)
             proposals += pending.size * tries
-            pending, number = np.concatenate(waiting), number + tries
+            pending, number = pending[:waiting], number + tries
 
-    plan = Steps(fill, source.dtype, source, width=source.width, calls_user=calls_user)
     # The last rounds of a batch are nearly empty, so a longer batch wastes less.
-    plan.chunk = 4 * source_chunk
-    return plan
+    chunk = 4 * source_chunk
+    return Steps(fill, source.dtype, source, width=source.width, calls_user=calls_user, chunk=chunk)

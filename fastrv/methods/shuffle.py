@@ -15,6 +15,7 @@ import numpy as np
 from ..core.batch import Batch
 from ..core.formula import Draw, Formula, Int
 from ..core.layout import CHUNK, pieces
+from ..core.plan import Steps
 from ..distributions.integers import draw_up_to, with_full_words
 from ..engines import Engine
 from ..simd.jit import helper, jit
@@ -26,22 +27,28 @@ from ..simd.vec import (
 )
 
 # Swaps to look ahead: enough for a cache miss to finish.
-_PREFETCH_DISTANCE = 32
+_PREFETCH_DISTANCE = 64
 
 
 @Formula
-def _distance(draw: Draw, step: Int, last: Int) -> Vec:
-    return draw_up_to(draw, (last - step).view(U64)).view(I64)
+def _distance(draw: Draw, ahead: Int) -> Vec:
+    return draw_up_to(draw, ahead.view(U64)).view(I64)
 
 
 def _distances(
     engine: Engine, start: int, steps: int, n: int, length: int = CHUNK
 ) -> Iterator[tuple[int, np.ndarray]]:
     """For `steps` steps of successive shuffles of `n` items: how far ahead each one reaches."""
+    falling = np.arange(n - 1, n - 1 - min(steps, length), -1)
+
+    def items_ahead(batch: Batch, out: np.ndarray) -> None:
+        np.subtract(falling[: batch.count], batch.first, out=out)
+        if batch.first + batch.count > n:
+            out %= n
+
+    kernel = with_full_words(_distance(Steps(items_ahead, I64)))
     for low, high in pieces(steps, length):
-        step = np.arange(low, high)
-        kernel = with_full_words(_distance(step % n if high > n else step, n - 1))
-        yield low, kernel.values(Batch(engine, 0, start + low, high - low, step.shape))
+        yield low, kernel.values(Batch(engine, 0, start + low, high - low, (steps,), low))
 
 
 @helper
@@ -97,11 +104,15 @@ def _swap(
             here = base + step * stride
             for i in range(len(part)):
                 ahead = min(i + _PREFETCH_DISTANCE, len(part) - 1)
-                prefetch(here + (ahead + part[ahead]) * stride)
+                prefetch(here + (ahead + part[np.uint64(ahead)]) * stride)
+                a, b = here + i * stride, here + (i + part[i]) * stride
+                # A constant size compiles to a single swap.
                 if run_bytes == 8:
-                    _swap_bytes(here + i * stride, here + (i + part[i]) * stride, 8)
+                    _swap_bytes(a, b, 8)
+                elif run_bytes == 4:
+                    _swap_bytes(a, b, 4)
                 else:
-                    _swap_bytes(here + i * stride, here + (i + part[i]) * stride, run_bytes)
+                    _swap_bytes(a, b, run_bytes)
         else:
             for i in range(len(part)):
                 a, b = base + _offset(items, step + i), base + _offset(items, step + i + part[i])

@@ -29,6 +29,7 @@ HALF_PI, HALF_PI_REST = 1.5707963267948966, 6.123233995736766e-17
 SMALLEST_NORMAL = 2.0**-1022
 
 _ONE_BITS = 0x3FF0000000000000
+_TWO_BITS = 0x4000000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _TWO_TO_104_BITS = 0x4670000000000000
 _MANTISSA = 2**52 - 1
@@ -159,6 +160,13 @@ def circle_point(word: Vec, dtype: np.dtype = F64) -> tuple[Vec, Vec]:
     cosine = (cosine.view(bits.dtype) ^ (bits & top)).view(dtype)
     swapped = (bits & (top >> 1)) != 0
     return where(swapped, sine, cosine), where(swapped, cosine, sine)
+
+
+def circle_coordinate(word: Vec) -> Vec:
+    """One coordinate of a uniform point on the unit circle, at two thirds the cost of both."""
+    r = ((word >> 12) | _TWO_BITS).view(F64) - 3.0 + 2.0**-52
+    z = r * r
+    return fma(r, HALF_PI, r * polynomial(z, (HALF_PI_REST, *fitted.WIDE_SINE)))
 
 
 def atan(x: Vec) -> Vec:

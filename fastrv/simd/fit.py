@@ -58,6 +58,7 @@ def tables() -> dict[str, tuple[str, list[float]]]:
             ),
             "SINE": ("sin(pi r / 2) = pi r / 2 + r z P(z), z = r^2", _fit(_sine, 0, 0.25, 6)),
             "SINE_32": ("The same for float32", _fit(_sine, 0, 0.25, 3)),
+            "WIDE_SINE": ("The same for |r| <= 1", _fit(_sine, 0, 1, 8)),
             "COSINE": ("cos(pi r / 2) = 1 + z P(z), z = r^2", _fit(_cosine, 0, 0.25, 7)),
             "COSINE_32": ("The same for float32", _fit(_cosine, 0, 0.25, 4)),
             "ATAN": (

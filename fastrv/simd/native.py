@@ -61,6 +61,13 @@ def prefetch(builder: ir.IRBuilder, address: ir.Value) -> None:
     prefetch_for_write(builder, address)
 
 
+@_operation
+def copy_bytes(builder: ir.IRBuilder, target: ir.Value, source: ir.Value, count: ir.Value) -> None:
+    pointers = [builder.inttoptr(x, ir.IntType(8).as_pointer()) for x in (target, source)]
+    copy = builder.module.declare_intrinsic("llvm.memcpy", [*(x.type for x in pointers), _WORD])
+    builder.call(copy, [*pointers, count, ir.IntType(1)(0)])
+
+
 def _reader(bits: int) -> Deferred:
     def read(builder: ir.IRBuilder, address: ir.Value) -> ir.Value:
         pointer = builder.inttoptr(address, ir.IntType(bits).as_pointer())

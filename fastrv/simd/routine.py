@@ -40,8 +40,6 @@ def has_avx512() -> bool:
 
 def vector_lanes() -> int:
     """How many float64 lanes a formula runs at once. It changes speed, never values."""
-    if os.environ.get("LANES"):
-        return int(os.environ["LANES"])
     return MAX_LANES if has_avx512() else MAX_LANES // 2
 
 
