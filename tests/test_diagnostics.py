@@ -20,6 +20,7 @@ OWN = [
     f.Inversion(np.sqrt),
     f.Vonmises(3, 1),
     f.Zipf(1.5),
+    f.Categorical(logits=[0, 1, 2]),
 ]
 
 

@@ -93,6 +93,8 @@ def test_univariate_methods(case, data, size):
     arguments = [
         data.draw(containers(WHOLE if isinstance(x, int) else REALS)) for x in case.arguments
     ]
+    if case.method == "uniform":  # NumPy takes high = -0.0 to lie below low = 0.0
+        arguments[1] = np.add(arguments[1], 0.0)
     assert_like_numpy(case.method, *arguments, size)
 
 

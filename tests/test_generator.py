@@ -223,6 +223,13 @@ def test_out_may_be_a_memmap(tmp_path, order):
     assert (out == fastrv.default_rng(1).normal(size=(700, 900))).all()
 
 
+def test_integers_take_their_dtype_from_out(rng):
+    out = np.empty(9, np.int16)
+    assert (rng.integers(1000, out=out) == fastrv.default_rng(2026).integers(1000, size=9)).all()
+    with pytest.raises(TypeError, match="wrong type"):
+        rng.integers(1000, dtype=np.int64, out=out)
+
+
 def test_out_may_be_a_parameter():
     x = np.linspace(1, 5, 100_000)
     expected = fastrv.default_rng(1).gamma(x[::-1])
@@ -278,5 +285,7 @@ def test_chunks_join_and_reserve_their_positions(rng):
     assert [len(piece) for piece in pieces] == [4, 4, 2]
     assert (np.concatenate(pieces) == fastrv.default_rng(2026).sample(dist)).all()
     assert np.concatenate(list(rng.chunks(fastrv.Disk(), 0, 4))).shape == (0, 2)
+    first, second = fastrv.default_rng(2026).chunks(dist, (10, 3), 6, copy=False)
+    assert np.shares_memory(first, second) and (second == np.concatenate(pieces)[6:]).all()
     with pytest.raises(ValueError, match="chunk_size"):
         rng.chunks(dist, (10, 3), 0)

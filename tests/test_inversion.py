@@ -118,7 +118,7 @@ class OnlyPdf(stats.rv_continuous):
     "law",
     [
         stats.norm(3, 2), stats.t(0.8), stats.gamma(0.3), stats.skewnorm(4), stats.genextreme(-0.5),
-        stats.levy(), stats.norminvgauss(2, 1), stats.rv_histogram(([1, 0, 2], [0, 1, 2, 4]), density=False),
+        stats.jf_skew_t(8, 4), stats.levy(), stats.norminvgauss(2, 1), stats.rv_histogram(([1, 0, 2], [0, 1, 2, 4]), density=False),
         OnlyPdf(a=0, b=1)(), stats.Normal(mu=1, sigma=2), stats.make_distribution(stats.gamma)(a=2) * 3 + 1,
         stats.Mixture([stats.Normal(), stats.Normal(mu=50)], weights=[0.3, 0.7]),
     ],
@@ -135,7 +135,7 @@ def test_continuous_scipy_distributions(law):
         (law, None)
         for law in (
             stats.arcsine(), stats.poisson(4), stats.poisson(1e7), stats.binom(30, 0.2, loc=-5),
-            stats.dlaplace(0.01), stats.geom(1e-9), stats.randint(-(10**12), 10**12),
+            stats.nbinom(5, 0.5), stats.dlaplace(0.01), stats.geom(1e-9), stats.randint(-(10**12), 10**12),
             stats.rv_discrete(values=([-1, 5, 10**9], [0.2, 0.3, 0.5])),
         )
     ]
@@ -210,6 +210,8 @@ def test_truncated_normal_at_the_limits(rng):
         (f.Exponential(), 5000, inf, stats.expon(5000).cdf),
         (f.Gamma(2), 900, inf, lambda x: (1 + x) / 901 * np.exp(900 - x)),
         (f.Gamma(0.5), -1, 1e-40, lambda x: np.sqrt(x * 1e40)),
+        (f.Gamma(2), 5, 5 + 2**-20, lambda x: (x - 5) * 2**20),
+        (f.Gamma(2), 1e8, inf, stats.expon(1e8).cdf),
         (f.Pareto(2), 1e50, inf, lambda x: (1e50 / x) ** 2),
         (f.Beta(0.5, 0.5), 1 - 1e-4, 1, lambda x: np.arcsin(np.sqrt(1 - x)) / np.arcsin(1e-2)),
         (f.Laplace(), -inf, -2000, lambda x: np.exp(x + 2000)),
@@ -238,6 +240,7 @@ def test_truncated_continuous(rng, dist, low, high, to_uniform):
         (f.Poisson(5000), 9000, 9100, stats.poisson(5000)),
         (f.Binomial(5000, 0.6), -inf, 100, stats.binom(5000, 0.6)),
         (f.Geometric(0.1), 10**5, inf, stats.geom(0.1)),
+        (f.Logseries(0.5), 5000, inf, stats.geom(0.5 * (1 + 1 / 5000))),
         (f.Zipf(2), 50, 500, stats.zipf(2)),
         (f.Discrete([1, 1e-30, 3e-30]), 1, 2, stats.rv_discrete(values=([1, 2], [0.25, 0.75]))),
     ],
@@ -256,7 +259,7 @@ def test_truncated_discrete(rng, dist, low, high, law):
 
 def test_truncated_discrete_with_a_huge_support(rng):
     assert_uniform(1e9 / rng.sample(f.Truncated(f.Zipf(2), 10**9), N))
-    x = rng.sample(f.Truncated(f.Poisson(1e16), 10**16 + 10**9), N)
+    x = rng.sample(pickle.loads(pickle.dumps(f.Truncated(f.Poisson(1e16), 10**16 + 10**9))), N)
     assert_fits((x - 10**16) / 1e8, stats.truncnorm(10, inf))
     assert (rng.sample(f.Truncated(f.Poisson(1e17), 10**17 + 1, 10**17 + 1), 5) == 10**17 + 1).all()
 

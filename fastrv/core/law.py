@@ -48,14 +48,15 @@ class Law:
             raise TypeError(
                 f"dist must be a univariate distribution with its parameters, got {dist!r}"
             )
-        low, high = dist.support()
+        with np.errstate(invalid="ignore"):
+            low, high = dist.support()
+        if not np.all(low <= high):
+            raise ValueError("dist has invalid or degenerate parameters")
         if np.ndim(low) or np.ndim(high) or np.ndim(dist.cdf(0.0)):
             raise ValueError("dist must have scalar parameters")
-        if not low <= high:
-            raise ValueError("dist has invalid or degenerate parameters")
         if getattr(getattr(dist, "dist", None), "name", "") == "vonmises":
             return cls.of(_one_turn(dist))
-        log_density = dist.logpmf if discrete else dist.logpdf
+        log_density = partial(_at_floats, dist.logpmf) if discrete else dist.logpdf
         return cls(discrete, (float(low), float(high)), dist.cdf, sf, ppf, log_density, dist)
 
     @property
@@ -103,6 +104,11 @@ def _one_turn(vonmises: Any) -> Any:
     return frozen(
         False, (-math.pi, math.pi), cdf=lambda x: vonmises.cdf(x) - start, logpdf=vonmises.logpdf
     )
+
+
+def _at_floats(function: Callable[..., Any], k: np.ndarray) -> np.ndarray:
+    """SciPy's formulas wrap round near the greatest int64."""
+    return function(np.asarray(k, dtype=float))
 
 
 def _exp_of(function: Callable[..., Any], x: np.ndarray) -> np.ndarray:

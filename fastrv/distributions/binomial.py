@@ -129,10 +129,11 @@ class Binomial(IntegerDistribution):
     def _integer_range(self) -> tuple[float, float]:
         return 0, largest(self.n)
 
+    def _log_pmf(self, k: np.ndarray) -> np.ndarray:
+        return evaluate(_log_mass(k, self.n, self.p), k.shape)
+
     def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
-        if self.n > 1e3 and 1e-100 < self.p < 1:
-            return lambda k: evaluate(_log_mass(k, self.n, self.p), k.shape)
-        return None
+        return self._log_pmf if self.n > 1e3 and 1e-100 < self.p < 1 else None
 
     def to_scipy(self) -> Any:
         return scipy_stats().binom(self.n, self.p)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import sys
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import functions
 from ..core.batch import Batch
-from ..core.distribution import IntegerDistribution
+from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.layout import CHUNK, pieces, row_chunks
 from ..core.plan import Plan, Steps
 from ..core.rules import (
@@ -100,3 +101,10 @@ class Categorical(IntegerDistribution):
 
     def _integer_range(self) -> tuple[float, float]:
         return 0, self._table.shape[-1] - 1
+
+    def to_scipy(self) -> Any:
+        if self.batch_shape:
+            raise TypeError("SciPy has no counterpart for several rows of weights")
+        row = self._table.astype(float)
+        weights = np.exp(row - row.max()) if self.weights is None else row / row.max()
+        return scipy_stats().rv_discrete(values=(np.arange(len(row)), weights / weights.sum()))()

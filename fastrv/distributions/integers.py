@@ -168,4 +168,4 @@ class Integers(Distribution):
         return kernel
 
     def to_scipy(self) -> Any:
-        return scipy_stats().randint(self.low, self.high + np.int64(self.endpoint))
+        return scipy_stats().randint(self.low, np.add(self._high, 1 - self._excluded, dtype=float))

@@ -6,6 +6,8 @@ Kemp (1981), doi:10.2307/2346348: a geometric variate whose ratio is 1 - (1 - p)
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,6 +46,10 @@ def _logseries(draw: Draw, p: Vec) -> Vec:
     return saturated(floor(log_regular(draw.uniform()) / log_ratio) + 1.0)
 
 
+def _log_mass(p: float, k: np.ndarray) -> np.ndarray:
+    return k * np.log(p) - np.log(k * -np.log1p(-p))
+
+
 class Logseries(IntegerDistribution):
     """The distribution on 1, 2, ... with mass proportional to ``p**k / k``.
 
@@ -71,6 +77,9 @@ class Logseries(IntegerDistribution):
     def _integer_range(self) -> tuple[float, float]:
         p = largest(self.p)
         return 1, 1 - 45 / math.log(p) if p else 1
+
+    def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray]:
+        return partial(_log_mass, self.p)
 
     def to_scipy(self) -> Any:
         return scipy_stats().logser(self.p)

@@ -146,8 +146,11 @@ class Poisson(IntegerDistribution):
     def _integer_range(self) -> tuple[float, float]:
         return 0, upper_bound(largest(self.lam))
 
+    def _log_pmf(self, k: np.ndarray) -> np.ndarray:
+        return evaluate(_log_mass(k, self.lam), k.shape)
+
     def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
-        return (lambda k: evaluate(_log_mass(k, self.lam), k.shape)) if self.lam > 1e3 else None
+        return self._log_pmf if self.lam > 1e3 else None
 
     def to_scipy(self) -> Any:
         return scipy_stats().poisson(self.lam)

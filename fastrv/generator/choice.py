@@ -46,7 +46,7 @@ def _population_size(a: Any, items: np.ndarray, axis: int, count: int) -> int:
         raise ValueError("a must be a positive integer unless no samples are taken")
     if n > INT64_MAX:
         raise OverflowError("a must be below 2**63")
-    return max(n, 0)
+    return n
 
 
 def _chances(p: ArrayLike, n: int) -> np.ndarray:

@@ -18,6 +18,8 @@ from .documentation import documented
 from .request import as_dtype, as_shape
 
 _WORDS = laws.Integers(2**64)
+# Equal to NumPy's default, but a different object from any int64 that a caller passes.
+_INT64_OR_OUT = np.dtype(np.int64, metadata={"default": True})
 
 
 class DiscreteMethods(GeneratorBase):
@@ -80,11 +82,13 @@ class DiscreteMethods(GeneratorBase):
         low: ArrayLike,
         high: ArrayLike | None = None,
         size: Size = None,
-        dtype: DType = np.int64,
+        dtype: DType = _INT64_OR_OUT,
         endpoint: bool = False,
         *,
         out: Out = None,
     ) -> Any:
+        if dtype is _INT64_OR_OUT:
+            dtype = np.int64 if out is None else None
         if size is not None and 0 in as_shape(size):
             low, high, endpoint = 0, 1, False  # NumPy lets an empty range fill an empty array
         value = self._draw((laws.Integers, low, high, endpoint), size, dtype, out)

@@ -12,7 +12,7 @@ def as_shape(size: Any) -> tuple[int, ...]:
     if type(size) is int and size >= 0:
         return (size,)
     try:
-        lengths = size if np.iterable(size) else [size]
+        lengths = list(size) if np.iterable(size) else [size]
         if any(isinstance(length, bool) for length in lengths):
             raise TypeError
         shape = tuple(operator.index(length) for length in lengths)

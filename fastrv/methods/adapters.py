@@ -54,6 +54,10 @@ def _from_density(law: Law, support: tuple[float, float], tolerance: float) -> D
     if not np.isfinite(masses).any():
         raise ValueError("the interval is empty: dist has no mass between low and high")
     level = masses[np.isfinite(masses)].max()
+    # No table can beat the mass that lies between neighbouring floats.
+    shares = np.exp(np.where(np.isfinite(masses), masses - level, -np.inf))
+    grain = (shares * abs(np.spacing(x)) / np.gradient(x)).max() / shares.sum()
+    tolerance = max(tolerance, min(64 * grain, 0.5))
     density = UserFunction("the density", lambda x: np.exp(law.log_density(x) - level))
     return invert_density(density, support, x, tolerance, strict=False)
 
@@ -84,7 +88,7 @@ def sampler_for(law: Law, low: float, high: float, tolerances: Sequence[float]) 
                 try:
                     return route(law, support, tolerance)
                 except (ValueError, ArithmeticError) as error:
-                    failure = ValueError(str(error))
+                    failure = ValueError(str(error).removesuffix("; raise `tolerance`"))
     raise failure
 
 

@@ -43,15 +43,15 @@ def normalised(
         raise ValueError(f"cdf must rise over the support, but goes from {bottom} to {top}")
     u, cut = (y - bottom) / (top - bottom), tail_cut(tolerance)
     # Far beyond the mass a formula may overflow, so only the stretch around it is judged.
-    rising = np.flatnonzero(u > cut)[:1]
     risen = np.flatnonzero(u >= 1 - cut)[:1]
-    if not (rising.size and risen.size and rising[0] > 0 and abs(u[rising[0] - 1]) <= cut):
+    resting = np.flatnonzero(abs(u[: risen.max(initial=0)]) <= cut)[-1:]
+    if not resting.size or (abs(u) > tolerance)[(x > -1e30) & (x < x[resting[0]])].any():
         cdf.refuse("NaN", np.isnan(y), x)
         raise ValueError(
             f"cdf must run from 0 to 1 within float64, but goes from {y[0]} to {y[-1]}: it is not "
             "a distribution function, or its tail is too heavy"
         )
-    span = slice(rising[0] - 1, risen[0] + 1)
+    span = slice(resting[0], risen[0] + 1)
     # A finite end of the support may itself give 0 / 0.
     cdf.refuse("NaN", np.isnan(y) & (abs(x) > 1e-30) & (x >= x[span][0]) & (x <= x[span][-1]), x)
     if u[np.isfinite(u)].max() > 1 + tolerance or np.nanmin(u[risen[0] :][:8]) < 1 - tolerance:
@@ -61,7 +61,7 @@ def normalised(
 
 def _quantiles(cdf: Function, x: np.ndarray, cut: float) -> np.ndarray:
     """Starting edges by bisection, which finds mass however narrow its place."""
-    tail = cut * 10.0 ** np.arange(math.ceil(-math.log10(32 * cut)))
+    tail = np.array([cut * 10**k for k in range(16) if cut * 10**k < 1 / 32])
     u = np.concatenate([tail, np.arange(1, 16) / 16, 1 - tail[::-1]])
     above = np.searchsorted(np.maximum.accumulate(cdf(x)), u).clip(1, len(x) - 1)
     low, high = x[above - 1], x[above]

@@ -69,7 +69,8 @@ class Inversion(Distribution):
     Parameters
     ----------
     ppf : callable
-        The quantile function, from an array of uniforms in (0, 1) to an array of values.
+        The quantile function, from an array of uniforms in (0, 1) to an array of values, which
+        become float64. For integers, use ``Transformed(ppf, Random())``.
 
     Attributes
     ----------

@@ -89,7 +89,9 @@ def _peak_edges(density: Function, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Points that close in on each local maximum, which may be far narrower than the scan."""
     inner, sides = y[1:-1], np.minimum(y[:-2], y[2:])
     peaks = 1 + np.flatnonzero((inner > y[:-2]) & (inner >= y[2:]) & (inner * (1 - 1e-12) > sides))
-    peaks = peaks[np.argsort(-y[peaks] * (x[peaks + 1] - x[peaks - 1]))[:_MOST_PEAKS]]
+    peaks = peaks[
+        np.argsort(-y[peaks] * (x[peaks + 1] - x[peaks - 1]), kind="stable")[:_MOST_PEAKS]
+    ]
     low, high = x[peaks - 1], x[peaks + 1]
     centre, width, each = x[peaks], high - low, np.arange(len(peaks))
     for _ in range(8):
@@ -98,7 +100,7 @@ def _peak_edges(density: Function, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         best = density(trial).argmax(axis=1)
         centre = trial[each, best]
         low, high = trial[each, np.maximum(best - 1, 0)], trial[each, np.minimum(best + 1, 32)]
-    reach = width[:, None] * 4.0 ** np.arange(-12, 8)
+    reach = np.ldexp(width[:, None], np.arange(-24, 16, 2))
     return np.concatenate([centre[:, None] - reach, centre[:, None] + reach], axis=None)
 
 

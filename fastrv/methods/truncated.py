@@ -141,7 +141,8 @@ class Truncated(Delegate):
 
     A normal uses its own rejection method. Other laws draw again while a quarter of the mass is
     inside, and below that get a table from their density: exact for a discrete law, and with
-    ``|F(x) - u|`` at most 1e-12 for a continuous one, or 1e-8 if its density is too noisy for that.
+    ``|F(x) - u|`` at most 1e-12 for a continuous one. That limit gives way to the spacing of float64
+    values, and up to 1e-8 to noise in the density.
     A law with no known density always draws again.
 
     Parameters
