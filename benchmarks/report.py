@@ -80,7 +80,8 @@ def plain_table(table, native):
 
 def summary(native, avx2):
     def mean(run, rival):
-        return f"{statistics.geometric_mean(r.ratio(rival) for r in run.values() if r.table == 'peers'):.2f}"
+        ratios = [r.ratio(rival) for r in run.values() if r.table == "peers"]
+        return f"{statistics.geometric_mean(ratios):.2f}"
 
     def worst(run):
         bulk = [r for r in run.values() if r.table in ("peers", "scalar", "array")]
@@ -148,21 +149,25 @@ def write_docs(native_path, avx2_path, cold_path):
     (run, native), (_, avx2) = read(native_path), read(avx2_path)
     machine, cold = run["machine_info"], json.loads(Path(cold_path).read_text())
     cpu, slowest = machine["cpu"], sorted(cold, key=cold.get, reverse=True)[:3]
+    model = f"{cpu['brand_raw']} (family {cpu.get('family')}, model {cpu.get('model')})"
+    first_calls = markdown(
+        "First call with an empty cache",
+        ["Slowest cases", "Seconds", "Target"],
+        [[name, f"{cold[name]:.1f}", "8"] for name in slowest],
+    )
     chart(native, DOCS / "loops.png")
     (DOCS / "benchmarks.md").write_text(
         f"""# Benchmarks
 
 Written by `make bench`. [Performance](performance.md) explains the method and the misses.
 
-- CPU: {cpu["brand_raw"]} (family {cpu.get("family")}, model {cpu.get("model")}), {cpu["count"]} cores, {machine["system"]}
+- CPU: {model}, {cpu["count"]} cores, {machine["system"]}
 - Versions: Python {machine["python_version"]}, {versions()}
 - Times are ns per value. A ratio is the rival's time over fastrv's, so above 1 fastrv is faster.
 - The AVX2 column limits fastrv's kernels only; the rivals run unrestricted.
 
 {tables(native, avx2)}
-## First call with an empty cache
-
-{markdown("", ["Slowest cases", "Seconds", "Target"], [[name, f"{cold[name]:.1f}", "8"] for name in slowest])[5:]}
+{first_calls}
 ![Time per value of a Python loop, NumPy, a Numba loop and fastrv](loops.png)
 """
     )

@@ -134,3 +134,7 @@ def __getattr__(name: str) -> Any:
     if name in ("dask", "plot"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -12,12 +12,8 @@ from numpy.typing import ArrayLike
 
 from .core.distribution import scipy_stats
 from .core.law import OWN_FAMILY, Law
-from .core.rules import (
-    Rule,
-)
-from .simd.vec import (
-    I64,
-)
+from .core.rules import Rule
+from .simd.vec import I64
 
 __all__ = ["Report", "check"]
 

@@ -14,9 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .core.law import Law
-from .core.rules import (
-    whole_number,
-)
+from .core.rules import whole_number
 from .diagnostics import as_reference, as_values
 from .engines import Engine
 from .extras import require

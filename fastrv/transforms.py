@@ -13,26 +13,11 @@ from numpy.typing import ArrayLike
 from .core.distribution import broadcast_shapes
 from .core.formula import Draw, Formula
 from .core.plan import Kernel, evaluate
-from .core.rules import (
-    POSITIVE_PROBABILITY,
-    PROBABILITY,
-    Rule,
-    one_of,
-    whole_number,
-)
+from .core.rules import POSITIVE_PROBABILITY, PROBABILITY, Rule, one_of, whole_number
 from .distributions.normal import hastings_quantile, polar_pair
-from .simd.elementary import (
-    log,
-    sincos_turns,
-)
+from .simd.elementary import log, sincos_turns
 from .simd.special import normal_quantile
-from .simd.vec import (
-    I64,
-    Vec,
-    minimum,
-    sqrt,
-    where,
-)
+from .simd.vec import I64, Vec, minimum, sqrt, where
 
 __all__ = ["box_muller", "normal_ppf", "polar", "split_digits"]
 

@@ -6,6 +6,7 @@ import sys
 import tracemalloc
 from pathlib import Path
 
+import numba
 import numpy as np
 from scipy import stats
 
@@ -38,8 +39,26 @@ def cell_edges(law, draws, bulk=128):
     return edges[np.isfinite(edges)]
 
 
+@numba.njit
+def _count(x, edges):
+    """A binary search without branches, a block at a time. Sorting would be far slower."""
+    counts, cells = np.zeros(len(edges) + 1, np.int64), np.empty(256, np.uint64)
+    for start in range(0, len(x), 256):
+        block, length = x[start : start + 256], len(edges) + 1
+        cells[:] = 0
+        while length > 1:
+            half = np.uint64(length // 2)
+            for i in range(len(block)):
+                cells[i] += half * np.uint64(edges[cells[i] + half - np.uint64(1)] < block[i])
+            length -= length // 2
+        for i in range(len(block)):
+            counts[cells[i]] += 1
+    return counts
+
+
 def cell_counts(x, edges):
-    return np.diff(np.searchsorted(np.sort(x, None), edges, "right"), prepend=0, append=x.size)
+    """How many values lie in each cell (lower edge, upper edge]."""
+    return _count(x.astype(float).ravel(), edges.astype(float))
 
 
 def counts_pvalue(observed, chances):

@@ -43,7 +43,7 @@ def test_the_main_job():
 
 @pytest.mark.parametrize("case", DEFAULTS, ids=str)
 def test_every_law_has_flags_and_help(case, capsys):
-    names = [name for name in case.dist()._arguments][: len(case.arguments)]
+    names = list(case.dist()._arguments)[: len(case.arguments)]
     flags = " ".join(
         f"--{name} {x}"
         for name, x in [*zip(names, case.arguments, strict=True), *case.options.items()]

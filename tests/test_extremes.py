@@ -164,15 +164,29 @@ def test_vonmises_wraps_round_its_mode(rng):
     "method, arguments, value",
     [
         *[(name, (3.0, 0.0), 3) for name in ("normal", "laplace", "logistic", "gumbel")],
-        *[(name, (0.0,), 0) for name in ("exponential", "rayleigh", "weibull", "gamma", "poisson", "bernoulli")],
-        ("gamma", (2.0, 0.0), 0), ("lognormal", (0.0, 0.0), 1), ("uniform", (2.0, 2.0), 2),
-        ("bernoulli", (1.0,), 1), ("binomial", (0, 0.5), 0), ("binomial", (9, 0.0), 0),
-        ("binomial", (9, 1.0), 9), ("binomial", (INT64_MAX, 1.0), INT64_MAX), ("geometric", (1.0,), 1),
-        ("negative_binomial", (3.0, 1.0), 0), ("logseries", (0.0,), 1), ("integers", (4, 5), 4),
-        ("hypergeometric", (0, 0, 0), 0), ("hypergeometric", (5, 0, 3), 3), ("hypergeometric", (0, 5, 3), 0),
-        ("hypergeometric", (400, 500, 900), 400), ("vonmises", (1.0, math.inf), 1),
+        *[
+            (name, (0.0,), 0)
+            for name in ("exponential", "rayleigh", "weibull", "gamma", "poisson", "bernoulli")
+        ],
+        ("gamma", (2.0, 0.0), 0),
+        ("lognormal", (0.0, 0.0), 1),
+        ("uniform", (2.0, 2.0), 2),
+        ("bernoulli", (1.0,), 1),
+        ("binomial", (0, 0.5), 0),
+        ("binomial", (9, 0.0), 0),
+        ("binomial", (9, 1.0), 9),
+        ("binomial", (INT64_MAX, 1.0), INT64_MAX),
+        ("geometric", (1.0,), 1),
+        ("negative_binomial", (3.0, 1.0), 0),
+        ("logseries", (0.0,), 1),
+        ("integers", (4, 5), 4),
+        ("hypergeometric", (0, 0, 0), 0),
+        ("hypergeometric", (5, 0, 3), 3),
+        ("hypergeometric", (0, 5, 3), 0),
+        ("hypergeometric", (400, 500, 900), 400),
+        ("vonmises", (1.0, math.inf), 1),
     ],
-)  # fmt: skip
+)
 def test_end_values_give_the_constant(rng, form, method, arguments, value):
     draw = getattr(rng, method)
     assert (draw(form(arguments[0]), *arguments[1:], size=5000) == value).all()

@@ -117,12 +117,21 @@ class OnlyPdf(stats.rv_continuous):
 @pytest.mark.parametrize(
     "law",
     [
-        stats.norm(3, 2), stats.t(0.8), stats.gamma(0.3), stats.skewnorm(4), stats.genextreme(-0.5),
-        stats.jf_skew_t(8, 4), stats.levy(), stats.norminvgauss(2, 1), stats.rv_histogram(([1, 0, 2], [0, 1, 2, 4]), density=False),
-        OnlyPdf(a=0, b=1)(), stats.Normal(mu=1, sigma=2), stats.make_distribution(stats.gamma)(a=2) * 3 + 1,
+        stats.norm(3, 2),
+        stats.t(0.8),
+        stats.gamma(0.3),
+        stats.skewnorm(4),
+        stats.genextreme(-0.5),
+        stats.jf_skew_t(8, 4),
+        stats.levy(),
+        stats.norminvgauss(2, 1),
+        stats.rv_histogram(([1, 0, 2], [0, 1, 2, 4]), density=False),
+        OnlyPdf(a=0, b=1)(),
+        stats.Normal(mu=1, sigma=2),
+        stats.make_distribution(stats.gamma)(a=2) * 3 + 1,
         stats.Mixture([stats.Normal(), stats.Normal(mu=50)], weights=[0.3, 0.7]),
     ],
-)  # fmt: skip
+)
 def test_continuous_scipy_distributions(law):
     u = LEVELS[::100]
     x = f.from_scipy(law)._sampler.ppf(u)
@@ -134,15 +143,21 @@ def test_continuous_scipy_distributions(law):
     [
         (law, None)
         for law in (
-            stats.arcsine(), stats.poisson(4), stats.poisson(1e7), stats.binom(30, 0.2, loc=-5),
-            stats.nbinom(5, 0.5), stats.dlaplace(0.01), stats.geom(1e-9), stats.randint(-(10**12), 10**12),
+            stats.arcsine(),
+            stats.poisson(4),
+            stats.poisson(1e7),
+            stats.binom(30, 0.2, loc=-5),
+            stats.nbinom(5, 0.5),
+            stats.dlaplace(0.01),
+            stats.geom(1e-9),
+            stats.randint(-(10**12), 10**12),
             stats.rv_discrete(values=([-1, 5, 10**9], [0.2, 0.3, 0.5])),
         )
     ]
     + [(stats.skellam(3, 50), Whole(stats.skellam(3, 50), -200, 99))]
     + [(stats.zipf(1.5), Zipf(1.5)), (stats.vonmises(2), stats.vonmises(2))]
     + ([(stats.Binomial(n=9, p=0.3), stats.binom(9, 0.3))] if hasattr(stats, "Binomial") else []),
-)  # fmt: skip
+)
 def test_samples_from_scipy_distributions(law, reference, rng):
     dist = f.from_scipy(law)
     assert dist.to_scipy() is law

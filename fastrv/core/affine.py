@@ -10,12 +10,7 @@ import numpy as np
 from ..simd.flow import Variable, count_up
 from ..simd.memory import Pointer
 from ..simd.routine import has_avx512, routine
-from ..simd.vec import (
-    F64,
-    I64,
-    Vec,
-    fma,
-)
+from ..simd.vec import F64, I64, Vec, fma
 from .batch import Batch
 from .plan import Plan
 

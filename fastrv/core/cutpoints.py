@@ -1,6 +1,6 @@
 """Finding where a uniform falls in a table of cumulative probabilities.
 
-Fishman and Moore (1984), doi:10.1080/00031305.1984.10483208.
+Fishman and Moore, "Sampling from a discrete distribution while preserving monotonicity" (1984).
 """
 
 from __future__ import annotations
@@ -11,14 +11,8 @@ from numpy.typing import ArrayLike
 from ..simd.flow import Variable, while_any
 from ..simd.jit import jit
 from ..simd.memory import Pointer
-from ..simd.vec import (
-    F64,
-    I32,
-    Vec,
-)
-from .rules import (
-    PROBABILITY,
-)
+from ..simd.vec import F64, I32, Vec
+from .rules import PROBABILITY
 
 
 @jit("const(float64[::1]), int64")

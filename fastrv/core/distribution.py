@@ -128,7 +128,8 @@ class Distribution:
 
     def _density(self, x: np.ndarray) -> Any:
         """The pdf or pmf at values that this distribution drew."""
-        return (self._scipy.pdf if self.dtype.kind == "f" else self._scipy.pmf)(x)
+        continuous = self.dtype.kind == "f" and hasattr(self._scipy, "pdf")
+        return (self._scipy.pdf if continuous else self._scipy.pmf)(x)
 
     def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
         """A log-pmf or log-pdf for parameters at which SciPy's cancels or underflows."""

@@ -52,7 +52,7 @@ class Kernel(Plan):
     # Or-ed into the slot, to ask the engine for `FULL_WORDS`.
     slot_flags = 0
     chunk = _UNBUFFERED_CHUNK
-    _columns: Sequence[tuple[Any, np.dtype]] = ()
+    _columns: Sequence[tuple[Any, Any]] = ()
 
     def __init__(
         self, formula: Formula, arguments: tuple[Any, ...], flags: tuple[bool, ...]

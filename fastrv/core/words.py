@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..engines import Engine
-from ..simd.vec import (
-    Vec,
-)
+from ..simd.vec import Vec
 from .batch import Batch
 from .formula import Draw, Formula
 

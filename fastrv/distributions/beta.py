@@ -10,18 +10,10 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import (
-    POSITIVE,
-)
-from ..simd.elementary import (
-    exp,
-)
+from ..core.rules import POSITIVE
+from ..simd.elementary import exp
 from ..simd.flow import patch
-from ..simd.vec import (
-    Vec,
-    fma,
-    where,
-)
+from ..simd.vec import Vec, fma, where
 from .gamma import gamma_parts, log_boost_ratio, needs_boost
 
 

@@ -15,26 +15,11 @@ from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula, Int
 from ..core.plan import Plan, evaluate
-from ..core.rules import (
-    COUNT,
-    PROBABILITY,
-    largest,
-)
-from ..simd.elementary import (
-    exp,
-    log1p,
-)
+from ..core.rules import COUNT, PROBABILITY, largest
+from ..simd.elementary import exp, log1p
 from ..simd.flow import choose
 from ..simd.special import log_poisson
-from ..simd.vec import (
-    F64,
-    I64,
-    Vec,
-    floor,
-    minimum,
-    sqrt,
-    where,
-)
+from ..simd.vec import F64, I64, Vec, floor, minimum, sqrt, where
 from .counting import Hat, excess_over, search_upward, transformed_rejection
 
 SEARCH_BELOW = 48.0

@@ -14,14 +14,9 @@ from ..core.batch import Batch
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.layout import CHUNK, pieces, row_chunks
 from ..core.plan import Plan, Steps
-from ..core.rules import (
-    WEIGHTS,
-    Rule,
-)
+from ..core.rules import WEIGHTS, Rule
 from ..simd.jit import jit
-from ..simd.vec import (
-    I64,
-)
+from ..simd.vec import I64
 from .uniform import Uniform
 
 _LOGITS = Rule(

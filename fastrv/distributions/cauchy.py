@@ -6,12 +6,8 @@ from typing import Any
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..simd.elementary import (
-    circle_point,
-)
-from ..simd.vec import (
-    Vec,
-)
+from ..simd.elementary import circle_point
+from ..simd.vec import Vec
 
 
 @Formula

@@ -6,25 +6,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..core.formula import Draw
-from ..core.rules import (
-    INT64_MAX,
-)
-from ..simd.elementary import (
-    log_regular,
-)
+from ..core.rules import INT64_MAX
+from ..simd.elementary import log_regular
 from ..simd.flow import Variable, while_any
-from ..simd.vec import (
-    F64,
-    I64,
-    U64,
-    Vec,
-    constant,
-    floor,
-    fma,
-    maximum,
-    minimum,
-    where,
-)
+from ..simd.vec import F64, I64, U64, Vec, constant, floor, fma, maximum, minimum, where
 
 # No law that is searched has mass above 2**-64 this far out.
 _LONGEST_SEARCH = 256

@@ -14,16 +14,9 @@ from ..core.batch import Batch
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan, Steps
-from ..core.rules import (
-    WEIGHTS,
-    smallest,
-)
+from ..core.rules import WEIGHTS, smallest
 from ..simd.jit import jit
-from ..simd.vec import (
-    F64,
-    Vec,
-    where,
-)
+from ..simd.vec import F64, Vec, where
 from .gamma import Gamma, gamma_parts
 
 

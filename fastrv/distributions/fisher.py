@@ -11,19 +11,10 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import (
-    POSITIVE,
-)
-from ..simd.elementary import (
-    exp,
-    log,
-    log_regular,
-)
+from ..core.rules import POSITIVE
+from ..simd.elementary import exp, log, log_regular
 from ..simd.flow import patch
-from ..simd.vec import (
-    Vec,
-    clamp,
-)
+from ..simd.vec import Vec, clamp
 from .gamma import Parts, gamma_parts, log_boost_ratio, needs_boost
 
 

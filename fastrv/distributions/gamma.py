@@ -13,26 +13,10 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import (
-    NON_NEGATIVE,
-    POSITIVE,
-    Rule,
-)
-from ..simd.elementary import (
-    exp,
-    log,
-    log1p,
-    log_regular,
-)
+from ..core.rules import NON_NEGATIVE, POSITIVE, Rule
+from ..simd.elementary import exp, log, log1p, log_regular
 from ..simd.flow import patch
-from ..simd.vec import (
-    Vec,
-    fma,
-    minimum,
-    polynomial,
-    sqrt,
-    where,
-)
+from ..simd.vec import Vec, fma, minimum, polynomial, sqrt, where
 
 
 class Parts(NamedTuple):

@@ -11,24 +11,10 @@ from numpy.typing import ArrayLike
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import (
-    INT64_MAX,
-    POSITIVE_PROBABILITY,
-    smallest,
-)
-from ..simd.elementary import (
-    expm1,
-    log1p,
-    log_regular,
-)
+from ..core.rules import INT64_MAX, POSITIVE_PROBABILITY, smallest
+from ..simd.elementary import expm1, log1p, log_regular
 from ..simd.flow import patch
-from ..simd.vec import (
-    I64,
-    Vec,
-    floor,
-    minimum,
-    where,
-)
+from ..simd.vec import I64, Vec, floor, minimum, where
 from .counting import saturated
 
 # Below p = 1 / _BLOCK, one uniform has too few bits to reach every value.

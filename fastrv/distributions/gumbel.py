@@ -8,17 +8,9 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import (
-    NON_NEGATIVE,
-    REAL,
-)
-from ..simd.elementary import (
-    log_regular,
-)
-from ..simd.vec import (
-    Vec,
-    fma,
-)
+from ..core.rules import NON_NEGATIVE, REAL
+from ..simd.elementary import log_regular
+from ..simd.vec import Vec, fma
 
 
 @Formula

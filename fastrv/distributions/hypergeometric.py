@@ -15,31 +15,11 @@ from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula, Int
 from ..core.plan import Plan
-from ..core.rules import (
-    COUNT,
-    Rule,
-    anywhere,
-    largest,
-)
-from ..simd.elementary import (
-    exp,
-    log_regular,
-)
+from ..core.rules import COUNT, Rule, anywhere, largest
+from ..simd.elementary import exp, log_regular
 from ..simd.flow import Variable, choose, patch, while_any
 from ..simd.special import log_poisson
-from ..simd.vec import (
-    F64,
-    I32,
-    I64,
-    Vec,
-    constant,
-    floor,
-    fma,
-    maximum,
-    minimum,
-    sqrt,
-    where,
-)
+from ..simd.vec import F64, I32, I64, Vec, constant, floor, fma, maximum, minimum, sqrt, where
 from .counting import search_upward
 
 SEARCH_BELOW = 32.0
@@ -128,7 +108,8 @@ class Hypergeometric(IntegerDistribution):
     """The number of good items in a sample drawn without replacement.
 
     Scalar parameters with a variance up to about 3,600 use a table. Otherwise inversion serves
-    while the smallest cell of the two-way table has a mean below 32, and the ratio of uniforms beyond.
+    while the smallest cell of the two-way table has a mean below 32, and
+    the ratio of uniforms beyond.
 
     Parameters
     ----------

@@ -10,17 +10,9 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Paired, Plan
-from ..core.rules import (
-    NON_NEGATIVE,
-    REAL,
-)
-from ..simd.elementary import (
-    exp,
-)
-from ..simd.vec import (
-    Vec,
-    fma,
-)
+from ..core.rules import NON_NEGATIVE, REAL
+from ..simd.elementary import exp
+from ..simd.vec import Vec, fma
 from .normal import BOX_MULLER, Normal
 
 

@@ -17,23 +17,10 @@ from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import (
-    INT64_MAX,
-    Rule,
-    largest,
-)
-from ..simd.elementary import (
-    exp,
-    expm1,
-    log,
-    log1p,
-    log_regular,
-)
+from ..core.rules import INT64_MAX, Rule, largest
+from ..simd.elementary import exp, expm1, log, log1p, log_regular
 from ..simd.flow import patch
-from ..simd.vec import (
-    Vec,
-    floor,
-)
+from ..simd.vec import Vec, floor
 from .counting import saturated
 
 

@@ -18,18 +18,8 @@ from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula, Int
 from ..core.layout import CHUNK, frozen_copy, row_chunks
 from ..core.plan import Plan, Steps
-from ..core.rules import (
-    COUNT,
-    PROBABILITY,
-    largest,
-    whole_number,
-)
-from ..simd.vec import (
-    I64,
-    Vec,
-    minimum,
-    where,
-)
+from ..core.rules import COUNT, PROBABILITY, largest, whole_number
+from ..simd.vec import I64, Vec, minimum, where
 from .binomial import draw_binomial
 from .hypergeometric import MAX_ITEMS, draw_hypergeometric
 

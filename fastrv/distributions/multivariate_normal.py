@@ -15,15 +15,8 @@ from ..core.cholesky import factor_transposed
 from ..core.distribution import Distribution, scipy_stats
 from ..core.layout import CHUNK, frozen_copy
 from ..core.plan import Plan, Steps
-from ..core.rules import (
-    NON_NEGATIVE,
-    Rule,
-    as_numbers,
-    caller_level,
-)
-from ..simd.vec import (
-    F64,
-)
+from ..core.rules import NON_NEGATIVE, Rule, as_numbers, caller_level
+from ..simd.vec import F64
 from .normal import Normal
 
 _NOT_SEMIDEFINITE = "covariance is not symmetric positive-semidefinite."

@@ -12,16 +12,8 @@ from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import (
-    INT64_MAX,
-    POSITIVE_PROBABILITY,
-    Rule,
-    anywhere,
-    over_chunks,
-)
-from ..simd.vec import (
-    Vec,
-)
+from ..core.rules import INT64_MAX, POSITIVE_PROBABILITY, Rule, anywhere, over_chunks
+from ..simd.vec import Vec
 from .gamma import gamma_parts, needs_boost, scaled
 from .poisson import MAX_MEAN, poisson, upper_bound
 

@@ -17,17 +17,8 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import (
-    NON_NEGATIVE,
-    POSITIVE,
-)
-from ..simd.vec import (
-    Vec,
-    fma,
-    maximum,
-    sqrt,
-    where,
-)
+from ..core.rules import NON_NEGATIVE, POSITIVE
+from ..simd.vec import Vec, fma, maximum, sqrt, where
 from .exponential import Exponential
 from .fisher import half_degrees, variance_ratio
 from .gamma import Parts, gamma_parts, needs_boost, scaled

@@ -17,30 +17,12 @@ from ..core.alias import HEAD, alias_table, look_up, tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula, Int
 from ..core.plan import Plan, evaluate
-from ..core.rules import (
-    INT64_MAX,
-    Rule,
-    largest,
-)
-from ..simd.elementary import (
-    exp,
-    unit_interval,
-)
+from ..core.rules import INT64_MAX, Rule, largest
+from ..simd.elementary import exp, unit_interval
 from ..simd.flow import choose
 from ..simd.memory import Pointer
 from ..simd.special import log_poisson
-from ..simd.vec import (
-    F64,
-    I32,
-    I64,
-    U64,
-    Vec,
-    constant,
-    floor,
-    minimum,
-    sqrt,
-    where,
-)
+from ..simd.vec import F64, I32, I64, U64, Vec, constant, floor, minimum, sqrt, where
 from .counting import Hat, excess_over, search_upward, transformed_rejection
 
 # NumPy's limit: ten standard deviations below the greatest int64.

@@ -8,16 +8,9 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import (
-    POSITIVE,
-)
-from ..simd.elementary import (
-    exp,
-    log_regular,
-)
-from ..simd.vec import (
-    Vec,
-)
+from ..core.rules import POSITIVE
+from ..simd.elementary import exp, log_regular
+from ..simd.vec import Vec
 
 
 @Formula

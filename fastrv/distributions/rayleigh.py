@@ -8,12 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import (
-    NON_NEGATIVE,
-)
-from ..simd.vec import (
-    Vec,
-)
+from ..core.rules import NON_NEGATIVE
+from ..simd.vec import Vec
 
 
 @Formula

@@ -12,19 +12,9 @@ from ..core.distribution import Distribution
 from ..core.formula import Draw, Formula
 from ..core.layout import frozen_copy
 from ..core.plan import Plan, Steps
-from ..core.rules import (
-    NON_NEGATIVE,
-    as_numbers,
-)
-from ..simd.elementary import (
-    sincos_turns,
-)
-from ..simd.vec import (
-    F64,
-    Vec,
-    fma,
-    sqrt,
-)
+from ..core.rules import NON_NEGATIVE, as_numbers
+from ..simd.elementary import sincos_turns
+from ..simd.vec import F64, Vec, fma, sqrt
 
 
 @Formula

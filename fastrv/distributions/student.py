@@ -12,21 +12,10 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import (
-    POSITIVE,
-)
-from ..simd.elementary import (
-    circle_coordinate,
-    exp,
-    expm1,
-    log,
-)
+from ..core.rules import POSITIVE
+from ..simd.elementary import circle_coordinate, exp, expm1, log
 from ..simd.flow import patch
-from ..simd.vec import (
-    Vec,
-    minimum,
-    sqrt,
-)
+from ..simd.vec import Vec, minimum, sqrt
 
 
 @Formula

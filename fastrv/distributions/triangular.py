@@ -11,16 +11,8 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import (
-    REAL,
-    anywhere,
-)
-from ..simd.vec import (
-    Vec,
-    clamp,
-    sqrt,
-    where,
-)
+from ..core.rules import REAL, anywhere
+from ..simd.vec import Vec, clamp, sqrt, where
 
 
 @Formula

@@ -9,22 +9,10 @@ from __future__ import annotations
 import math
 
 from ..core.formula import Draw, Formula
-from ..simd.elementary import (
-    expm1,
-    log1p,
-    log_regular,
-)
+from ..simd.elementary import expm1, log1p, log_regular
 from ..simd.flow import choose
 from ..simd.special import normal_quantile
-from ..simd.vec import (
-    F64,
-    Vec,
-    clamp,
-    fma,
-    minimum,
-    sqrt,
-    where,
-)
+from ..simd.vec import F64, Vec, clamp, fma, minimum, sqrt, where
 
 
 @Formula

@@ -13,26 +13,9 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import (
-    NON_NEGATIVE,
-    Rule,
-)
-from ..simd.elementary import (
-    HALF_PI,
-    HALF_PI_REST,
-    atan,
-    circle_point,
-    exp,
-)
-from ..simd.vec import (
-    Vec,
-    clamp,
-    floor,
-    fma,
-    minimum,
-    sqrt,
-    where,
-)
+from ..core.rules import NON_NEGATIVE, Rule
+from ..simd.elementary import HALF_PI, HALF_PI_REST, atan, circle_point, exp
+from ..simd.vec import Vec, clamp, floor, fma, minimum, sqrt, where
 
 
 def _wrap(angle: Vec) -> Vec:

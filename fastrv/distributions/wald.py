@@ -12,17 +12,9 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import (
-    POSITIVE,
-)
+from ..core.rules import POSITIVE
 from ..simd.flow import patch
-from ..simd.vec import (
-    Vec,
-    fma,
-    maximum,
-    sqrt,
-    where,
-)
+from ..simd.vec import Vec, fma, maximum, sqrt, where
 
 
 @Formula

@@ -8,17 +8,9 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import (
-    NON_NEGATIVE,
-)
-from ..simd.elementary import (
-    exp,
-    log_regular,
-)
-from ..simd.vec import (
-    Vec,
-    where,
-)
+from ..core.rules import NON_NEGATIVE
+from ..simd.elementary import exp, log_regular
+from ..simd.vec import Vec, where
 
 
 @Formula

@@ -12,22 +12,9 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import (
-    INT64_MAX,
-    Rule,
-    smallest,
-)
-from ..simd.elementary import (
-    LN2,
-    exp,
-    expm1,
-    log1p,
-)
-from ..simd.vec import (
-    Vec,
-    floor,
-    minimum,
-)
+from ..core.rules import INT64_MAX, Rule, smallest
+from ..simd.elementary import LN2, exp, expm1, log1p
+from ..simd.vec import Vec, floor, minimum
 from .counting import saturated
 
 

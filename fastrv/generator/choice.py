@@ -15,18 +15,11 @@ from .. import distributions as laws
 from ..core import functions
 from ..core.batch import Batch
 from ..core.distribution import require_fit
-from ..core.rules import (
-    INT64_MAX,
-    as_numbers,
-    extremes,
-    smallest,
-)
+from ..core.rules import INT64_MAX, as_numbers, extremes, smallest
 from ..engines import Engine
 from ..methods.discrete import Discrete
 from ..methods.shuffle import distinct_indices
-from ..simd.vec import (
-    I64,
-)
+from ..simd.vec import I64
 from .base import DType, GeneratorBase, Out, Size
 from .fill import fill
 from .request import as_dtype, as_shape, check_out

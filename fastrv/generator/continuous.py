@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 
 # mypy: disable-error-code="override"
 from .. import distributions as laws
-from ..core.rules import (
-    one_of,
-)
+from ..core.rules import one_of
 from .base import DType, GeneratorBase, Out, Size
 from .documentation import documented
 

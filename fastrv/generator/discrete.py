@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 
 # mypy: disable-error-code="override"
 from .. import distributions as laws
-from ..core.rules import (
-    whole_number,
-)
+from ..core.rules import whole_number
 from .base import DType, GeneratorBase, Out, Size
 from .documentation import documented
 from .request import as_dtype, as_shape

@@ -11,9 +11,7 @@ from numpy.lib.array_utils import normalize_axis_index
 from numpy.typing import ArrayLike
 
 # mypy: disable-error-code="override"
-from ..core.rules import (
-    caller_level,
-)
+from ..core.rules import caller_level
 from ..methods.shuffle import shuffle_array, shuffle_sequence
 from .base import GeneratorBase, Out
 

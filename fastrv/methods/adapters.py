@@ -9,9 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..core.distribution import (
-    Distribution,
-)
+from ..core.distribution import Distribution
 from ..core.law import Law
 from ..core.plan import Plan
 from .callables import UserFunction

@@ -11,19 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.batch import Batch
-from ..core.distribution import (
-    Distribution,
-    broadcast_shapes,
-    require_distribution,
-)
+from ..core.distribution import Distribution, broadcast_shapes, require_distribution
 from ..core.law import Law, frozen
 from ..core.layout import CHUNK
 from ..core.plan import ANY_ENGINE, Plan, Steps
-from ..simd.vec import (
-    F64,
-    I64,
-    U64,
-)
+from ..simd.vec import F64, I64, U64
 from .callables import UserFunction, require_callable
 from .discrete import Discrete
 

@@ -16,16 +16,10 @@ from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.layout import CHUNK, frozen_copy
 from ..core.plan import Plan, Steps
-from ..core.rules import (
-    WEIGHTS,
-)
+from ..core.rules import WEIGHTS
 from ..simd.flow import Variable, while_any
 from ..simd.memory import Pointer
-from ..simd.vec import (
-    I64,
-    Vec,
-    constant,
-)
+from ..simd.vec import I64, Vec, constant
 
 MAX_WEIGHTS = 2**30
 

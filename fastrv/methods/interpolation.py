@@ -1,7 +1,7 @@
 """Fits a piecewise-polynomial inverse to a distribution function.
 
-Derflinger, Hoermann and Leydold (2010), doi:10.1145/1842722.1842723, with all intervals of one
-level of bisection fitted at once.
+Derflinger, Hoermann and Leydold (2010), "Random variate generation by numerical inversion when
+only the density is known", with all intervals of one level of bisection fitted at once.
 """
 
 from __future__ import annotations

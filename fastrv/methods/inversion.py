@@ -11,23 +11,14 @@ from numpy.typing import ArrayLike
 
 from ..core.batch import Batch
 from ..core.cutpoints import checked_probabilities, guide_table, locate
-from ..core.distribution import (
-    Distribution,
-)
+from ..core.distribution import Distribution
 from ..core.formula import Draw, Formula
 from ..core.law import frozen
 from ..core.plan import Plan, Steps, evaluate
-from ..core.rules import (
-    Rule,
-)
+from ..core.rules import Rule
 from ..distributions.uniform import Uniform
 from ..simd.memory import ROW_LENGTH, Pointer
-from ..simd.vec import (
-    F64,
-    Vec,
-    clamp,
-    polynomial,
-)
+from ..simd.vec import F64, Vec, clamp, polynomial
 from .callables import UserFunction
 from .interpolation import fit_inverse, normalised
 from .quadrature import Function, Integral, NoMassFound, scan_points

@@ -9,17 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.distribution import (
-    Distribution,
-)
+from ..core.distribution import Distribution
 from ..core.law import Law
-from ..core.rules import (
-    INT64_MAX,
-)
+from ..core.rules import INT64_MAX
 from ..distributions.integers import Integers
-from ..simd.vec import (
-    I64,
-)
+from ..simd.vec import I64
 from .composition import Compound
 from .discrete import Discrete
 from .rejection import Rejection

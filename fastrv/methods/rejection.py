@@ -10,17 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.batch import Batch
-from ..core.distribution import (
-    Distribution,
-    require_distribution,
-)
+from ..core.distribution import Distribution, require_distribution
 from ..core.layout import pieces
 from ..core.plan import Plan
-from ..core.rules import (
-    Rule,
-    is_scalar,
-    whole_number,
-)
+from ..core.rules import Rule, is_scalar, whole_number
 from ..distributions.uniform import Uniform
 from ..engines import Xoshiro
 from ..engines.base import Seed

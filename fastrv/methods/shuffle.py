@@ -20,11 +20,7 @@ from ..distributions.integers import draw_up_to, with_full_words
 from ..engines import Engine
 from ..simd.jit import helper, jit
 from ..simd.native import prefetch, read8, read32, read64, write8, write32, write64
-from ..simd.vec import (
-    I64,
-    U64,
-    Vec,
-)
+from ..simd.vec import I64, U64, Vec
 
 # Swaps to look ahead: enough for a cache miss to finish.
 _PREFETCH_DISTANCE = 64

@@ -10,32 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.batch import Batch
-from ..core.distribution import (
-    Distribution,
-    require_distribution,
-    scipy_stats,
-)
+from ..core.distribution import Distribution, require_distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.law import Law, frozen
 from ..core.plan import ANY_ENGINE, Plan, Steps
-from ..core.rules import (
-    INT64_MAX,
-    REAL,
-    Rule,
-    anywhere,
-    is_scalar,
-)
+from ..core.rules import INT64_MAX, REAL, Rule, anywhere, is_scalar
 from ..distributions.normal import Normal
 from ..distributions.truncated_normal import truncated_normal
-from ..simd.elementary import (
-    next_below,
-)
-from ..simd.vec import (
-    F32,
-    F64,
-    Vec,
-    where,
-)
+from ..simd.elementary import next_below
+from ..simd.vec import F32, F64, Vec, where
 from .adapters import Delegate, sampler_for
 from .discrete import Discrete
 from .lattice import restricted
@@ -141,9 +124,9 @@ class Truncated(Delegate):
 
     A normal uses its own rejection method. Other laws draw again while a quarter of the mass is
     inside, and below that get a table from their density: exact for a discrete law, and with
-    ``|F(x) - u|`` at most 1e-12 for a continuous one. That limit gives way to the spacing of float64
-    values, and up to 1e-8 to noise in the density.
-    A law with no known density always draws again.
+    ``|F(x) - u|`` at most 1e-12 for a continuous one. That limit gives way to the spacing of
+    float64 values, and up to 1e-8 to noise in the density. A law with no known density always
+    draws again.
 
     Parameters
     ----------

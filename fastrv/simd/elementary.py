@@ -10,19 +10,7 @@ import numpy as np
 from . import coefficients as fitted
 from .flow import patch
 from .routine import has_avx512
-from .vec import (
-    F32,
-    F64,
-    I64,
-    U32,
-    U64,
-    Vec,
-    clamp,
-    copysign,
-    fma,
-    polynomial,
-    where,
-)
+from .vec import F32, F64, I64, U32, U64, Vec, clamp, copysign, fma, polynomial, where
 
 LN2, LN2_REST = 0.6931471805599453, 2.3190468138462996e-17
 HALF_PI, HALF_PI_REST = 1.5707963267948966, 6.123233995736766e-17
