@@ -89,10 +89,15 @@ class Kernel(Plan):
         return columns
 
     def fill(self, batch: Batch, out: np.ndarray) -> None:
+        self.fill_from(batch, batch.slot | self.slot_flags, batch.start, batch.sites, out)
+
+    def fill_from(
+        self, batch: Batch, slot: int, start: int, sites: np.ndarray | None, out: np.ndarray
+    ) -> None:
+        """Fill `out` with the batch's engine and parameters, but the words of another place."""
         columns = self._gather(batch) if self._columns else _NOTHING
-        sites = _NOTHING if batch.sites is None else batch.sites
-        engine, slot, loop = batch.engine._native, batch.slot | self.slot_flags, run.load()
-        if not loop(engine, self._program, slot, batch.start, sites, columns, out.view(_BYTE)):
+        place = slot, start, _NOTHING if sites is None else sites
+        if not run.load()(batch.engine._native, self._program, *place, columns, out.view(_BYTE)):
             raise RuntimeError(
                 f"no draw was accepted in {MAX_ATTEMPTS} attempts: the period of {batch.engine} "
                 "is too short for this method"
@@ -100,9 +105,9 @@ class Kernel(Plan):
 
 
 class Paired(Plan):
-    """Deals a kernel's two independent outputs to positions 2k and 2k + 1.
+    """Deals the two independent outputs of a kernel with scalar parameters to neighbours.
 
-    Neighbours then share words, so the pair draws from a slot private to `method`.
+    Positions 2k and 2k + 1 then share words, so the pair draws from a slot private to `method`.
     """
 
     def __init__(self, kernel: Kernel, method: int) -> None:
@@ -111,18 +116,19 @@ class Paired(Plan):
 
     def fill(self, batch: Batch, out: np.ndarray) -> None:
         slot = child_slot(batch.slot, self._private)
-        start, count = batch.start, batch.count
+        start, count, fill = batch.start, batch.count, self._kernel.fill_from
         if batch.sites is not None:
-            sites = batch.sites.copy()
+            sites, both = batch.sites.copy(), np.empty(2 * count, self.dtype)
             sites[0] >>= 1
-            both = self._kernel.values(Batch(batch.engine, slot, 0, count, (), 0, sites))
+            fill(batch, slot, 0, sites, both)
             out[:] = np.where(batch.sites[0] & 1, both[1::2], both[::2])
         elif (start | count) & 1:
-            pairs = ((start & 1) + count + 1) // 2
-            both = self._kernel.values(Batch(batch.engine, slot, start // 2, pairs, ()))
-            out[:] = both[start & 1 :][:count]
+            odd = start & 1
+            both = np.empty((odd + count + 1) & -2, self.dtype)
+            fill(batch, slot, start // 2, None, both)
+            out[:] = both[odd : odd + count]
         else:
-            self._kernel.fill(Batch(batch.engine, slot, start // 2, count // 2, ()), out)
+            fill(batch, slot, start // 2, None, out)
 
 
 class Steps(Plan):

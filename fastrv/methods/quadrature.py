@@ -85,6 +85,19 @@ def _trim_overflow(pdf: UserFunction, x: np.ndarray, y: np.ndarray) -> slice:
     return slice(first, last)
 
 
+def _bulk_edges(
+    support: tuple[float, float], x: np.ndarray, mass: np.ndarray, negligible: float
+) -> np.ndarray:
+    """Points at equal shares of the scanned mass, and at every magnitude that holds any."""
+    matters = mass > negligible * mass.max()
+    heavy = np.flatnonzero(matters)
+    outer = x[max(heavy[0] - 1, 0)], x[min(heavy[-1] + 1, len(x) - 1)]
+    spaced = x[np.searchsorted(np.cumsum(mass) / mass.sum(), np.linspace(0, 1, 512)[1:-1])]
+    regular = grid(support, octaves(-1020, 1020, 1), 64)
+    regular = regular[(regular > outer[0]) & (regular < outer[1])]
+    return np.concatenate([outer, spaced, regular[matters[np.searchsorted(x, regular)]]])
+
+
 def _peak_edges(density: Function, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Points that close in on each local maximum, which may be far narrower than the scan."""
     inner, sides = y[1:-1], np.minimum(y[:-2], y[2:])
@@ -113,10 +126,7 @@ class Integral:
     def __init__(
         self, pdf: UserFunction, support: tuple[float, float], x: np.ndarray, tolerance: float
     ) -> None:
-        self._pdf, self._inside = (
-            pdf,
-            (np.nextafter(support[0], support[1]), np.nextafter(support[1], support[0])),
-        )
+        self._pdf, self._inside = pdf, np.nextafter(support, support[::-1])
         if len(x) < 3:
             raise ValueError(f"support {support} holds too few float64 values")
         y = pdf.unchecked(x).astype(float)
@@ -139,19 +149,13 @@ class Integral:
         ):
             raise ValueError("pdf is not integrable, or its tail is too heavy for float64")
 
-        heavy = np.flatnonzero(mass > 1e-12 * tolerance * mass.max())
-        outer = x[max(heavy[0] - 1, 0)], x[min(heavy[-1] + 1, len(x) - 1)]
-        # The scan's own running sum puts edges where the mass is, and beside each gap in it.
-        shares = np.cumsum(mass) / mass.sum()
-        spaced = x[np.searchsorted(shares, np.linspace(0, 1, 512)[1:-1])]
-        turns = np.flatnonzero((y[1:] == 0) != (y[:-1] == 0))[:_MOST_PEAKS]
-        regular = grid(support, octaves(-1020, 1020, 1), 64)
-        regular = regular[(regular > outer[0]) & (regular < outer[1])]
-        regular = regular[mass[np.searchsorted(x, regular)] > 1e-12 * tolerance * mass.max()]
-        inner = np.concatenate(
-            [outer, spaced, x[turns], x[turns + 1], regular, _peak_edges(self._density, x, y)]
+        inner = np.append(
+            _bulk_edges(support, x, mass, 1e-12 * tolerance), _peak_edges(self._density, x, y)
         )
-        self._refine(np.unique([*inner.clip(x[0], x[-1]), *ends]), tolerance)
+        gaps = np.flatnonzero((y[1:] == 0) != (y[:-1] == 0))[:_MOST_PEAKS]
+        self._refine(
+            np.unique([*inner.clip(x[0], x[-1]), *x[gaps], *x[gaps + 1], *ends]), tolerance
+        )
 
     def _density(self, x: np.ndarray) -> np.ndarray:
         flat = x.clip(*self._inside).ravel()
