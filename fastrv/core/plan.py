@@ -9,6 +9,7 @@ import numpy as np
 
 from ..engines import Xoshiro
 from ..simd.routine import MAX_LANES
+from ..simd.vec import I64
 from .batch import Batch, child_slot
 from .layout import CHUNK, pieces
 from .loop import MAX_ATTEMPTS, run
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from .formula import Formula
 
 _NOTHING = np.empty((0, 0), np.int64)
-_BYTE, _INT64 = np.dtype(np.uint8), np.dtype(np.int64)
+_BYTE = np.dtype(np.uint8)
 _NUMBERS = (float, int)
 # Without buffers, the length of a piece only bounds the wait for Ctrl-C.
 _UNBUFFERED_CHUNK = 2**18
@@ -72,7 +73,7 @@ class Kernel(Plan):
             ]
             self.chunk = CHUNK
         self.dtype, self.width, head = formula.load(varying, *flags)
-        self._program = np.frombuffer(formula.program.pack(*head, *scalars), _INT64)
+        self._program = np.frombuffer(formula.program.pack(*head, *scalars), I64)
 
     def _gather(self, batch: Batch) -> np.ndarray:
         columns = np.empty((len(self._columns), batch.count + MAX_LANES), np.int64)

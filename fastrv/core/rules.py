@@ -127,6 +127,9 @@ _TINIEST = math.ulp(0.0)
 REAL = Rule()
 NON_NEGATIVE = Rule("non-negative", "{0} < 0", 0.0, refuses_negative_zero=True)
 POSITIVE = Rule("positive", "{0} <= 0", _TINIEST)
+POSITIVE_FINITE = Rule(
+    "positive and finite", "{0} is out of range", _TINIEST, sys.float_info.max, allows_nan=False
+)
 PROBABILITY = Rule("in [0, 1]", "{0} < 0, {0} > 1 or {0} is NaN", 0.0, 1.0, allows_nan=False)
 POSITIVE_PROBABILITY = Rule(
     "in (0, 1]", "{0} <= 0, {0} > 1 or {0} contains NaNs", _TINIEST, 1.0, allows_nan=False

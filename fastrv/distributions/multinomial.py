@@ -105,8 +105,14 @@ class Multinomial(IntegerDistribution):
         return pvals
 
     def _build(self, dtype: np.dtype) -> Plan:
+        shared = (
+            _tree(self._completed(self.pvals.astype(float)[np.newaxis]))
+            if self.pvals.ndim == 1
+            else None
+        )
+
         def fill(batch: Batch, out: np.ndarray) -> None:
-            tree = _tree(self._completed(batch.rows(self.pvals)))
+            tree = shared or _tree(self._completed(batch.rows(self.pvals)))
             _deal(_split_trials, self.n, tree, batch, out)
 
         d = self.event_shape[0]

@@ -15,17 +15,17 @@ from ..core.cholesky import factor_transposed
 from ..core.distribution import Distribution, scipy_stats
 from ..core.layout import CHUNK, frozen_copy
 from ..core.plan import Plan, Steps
-from ..core.rules import NON_NEGATIVE, Rule, as_numbers, caller_level
+from ..core.rules import NON_NEGATIVE, Rule, caller_level
 from ..simd.vec import F64
 from .normal import Normal
 
 _NOT_SEMIDEFINITE = "covariance is not symmetric positive-semidefinite."
 
 
-def _real_array(name: str, value: ArrayLike) -> np.ndarray:
+def _real_array(value: ArrayLike) -> np.ndarray:
     if np.iscomplexobj(value):
         raise TypeError("mean and cov must not be complex")
-    return frozen_copy(np.array(as_numbers(name, np.asarray(value).astype(float))))
+    return frozen_copy(np.asarray(value).astype(float, copy=False))
 
 
 class MultivariateNormal(Distribution):
@@ -61,7 +61,7 @@ class MultivariateNormal(Distribution):
         tol: float = 1e-8,
         method: str = "svd",
     ) -> None:
-        mean, cov = _real_array("mean", mean), _real_array("cov", cov)
+        mean, cov = _real_array(mean), _real_array(cov)
         self._set(mean=mean, cov=cov, check_valid=check_valid, tol=tol, method=method)
         if mean.ndim != 1 or not mean.size:
             raise ValueError("mean must be 1 dimensional and not empty")

@@ -12,7 +12,7 @@ from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
 from ..core.rules import REAL, anywhere, is_scalar
-from ..simd.elementary import next_below
+from ..simd.elementary import next_below, raised_to
 from ..simd.vec import F32, F64, Vec, fma, maximum, minimum, where
 
 
@@ -27,7 +27,7 @@ def _uniform(draw: Draw, low: Vec, high: Vec, *, single: bool) -> Vec:
     least, greatest = low.to(dtype), high.to(dtype)
     value = fma((high - low).to(dtype), draw.uniform(dtype), least)
     # Rounding must not reach `high`, nor, in float32, fall below `low`.
-    least = where(least.to(F64) < low, -next_below(-least), least)
+    least = raised_to(least, low)
     greatest = where(greatest.to(F64) < high, greatest, next_below(greatest))
     return where(low == high, value, minimum(maximum(value, least), greatest))
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +11,7 @@ from ..core.batch import Batch
 from ..core.distribution import Distribution, require_distribution
 from ..core.layout import pieces
 from ..core.plan import Plan
-from ..core.rules import Rule, is_scalar, whole_number
+from ..core.rules import POSITIVE_FINITE, is_scalar, whole_number
 from ..distributions.uniform import Uniform
 from ..engines import Xoshiro
 from ..engines.base import Seed
@@ -24,13 +22,6 @@ from .retry import retrying
 # Rounding may lift the density this far over a bound that touches it.
 _SLACK = 1 + 1e-9
 _UNIFORM = Uniform()
-_BOUND = Rule(
-    "positive and finite",
-    "{0} is out of range",
-    math.ulp(0.0),
-    sys.float_info.max,
-    allows_nan=False,
-)
 
 
 @jit("const(float64[::1]), const(float64[::1]), float64, float64[::1], boolean[::1]")
@@ -77,7 +68,7 @@ class Rejection(Distribution):
         proposal_pdf: Callable[[np.ndarray], ArrayLike] | None = None,
     ) -> None:
         require_distribution("proposal", proposal, univariate=proposal_pdf is None)
-        bound = _BOUND("bound", bound)
+        bound = POSITIVE_FINITE("bound", bound)
         if proposal.batch_shape or not is_scalar(bound):
             raise ValueError("bound and the parameters of proposal must be scalars")
         self._set(pdf=pdf, proposal=proposal, bound=bound, proposal_pdf=proposal_pdf)

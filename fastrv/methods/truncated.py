@@ -14,10 +14,10 @@ from ..core.distribution import Distribution, require_distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.law import Law, frozen
 from ..core.plan import ANY_ENGINE, Plan, Steps
-from ..core.rules import INT64_MAX, REAL, Rule, anywhere, is_scalar
+from ..core.rules import INT64_MAX, POSITIVE_FINITE, REAL, Rule, anywhere, is_scalar
 from ..distributions.normal import Normal
 from ..distributions.truncated_normal import truncated_normal
-from ..simd.elementary import next_below
+from ..simd.elementary import next_below, raised_to
 from ..simd.vec import F32, F64, Vec, where
 from .adapters import Delegate, sampler_for
 from .discrete import Discrete
@@ -50,13 +50,7 @@ class _NormalInside(Distribution):
         "loc": Rule(
             "finite", "{0} is not finite", -sys.float_info.max, sys.float_info.max, allows_nan=False
         ),
-        "scale": Rule(
-            "positive and finite",
-            "{0} is out of range",
-            math.ulp(0.0),
-            sys.float_info.max,
-            allows_nan=False,
-        ),
+        "scale": POSITIVE_FINITE,
         "low": REAL,
         "high": REAL,
     }
@@ -94,8 +88,7 @@ class _Sieve(Distribution):
 @Formula
 def _narrow(draw: Draw, x: Vec, low: Vec, high: Vec) -> Vec:
     """Round to float32, inwards where the nearest value lies outside."""
-    nearest = x.to(F32)
-    raised = where(nearest.to(F64) < low, -next_below(-nearest), nearest)
+    raised = raised_to(x.to(F32), low)
     return where(raised.to(F64) > high, next_below(raised), raised)
 
 

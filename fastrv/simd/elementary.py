@@ -173,3 +173,8 @@ def next_below(x: Vec) -> Vec:
     bits = x.view(U64 if x.dtype == F64 else U32)
     away_from_zero = (bits | (1 << (8 * x.dtype.itemsize - 1))) + 1
     return where(x > 0.0, bits - 1, away_from_zero).view(x.dtype)
+
+
+def raised_to(x: Vec, bound: Vec) -> Vec:
+    """`x`, or the next float up where narrowing has left it below the float64 `bound`."""
+    return where(x.to(F64) < bound, -next_below(-x), x)

@@ -110,9 +110,6 @@ class Vec:
         zeros = ir.Constant(llvm_type(I32, lanes), None)
         return Vec(builder().shuffle_vector(first, empty, zeros), self.dtype, lanes)
 
-    def lane(self, index: int) -> Vec:
-        return Vec(builder().extract_element(self.value, llvm_type(I32)(index)), self.dtype, 1)
-
     def view(self, dtype: np.dtype) -> Vec:
         """The same bits as another dtype of equal width."""
         return Vec(builder().bitcast(self.value, llvm_type(dtype, self.lanes)), dtype, self.lanes)
