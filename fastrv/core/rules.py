@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from ..simd.mode import TINIEST
 from .layout import CHUNK, without_repeats
 
 INT64_MAX = 2**63 - 1
@@ -122,17 +123,15 @@ def _is_negative_zero(x: Any) -> Any:
     return (x == 0) & np.signbit(x)
 
 
-_TINIEST = math.ulp(0.0)
-
 REAL = Rule()
 NON_NEGATIVE = Rule("non-negative", "{0} < 0", 0.0, refuses_negative_zero=True)
-POSITIVE = Rule("positive", "{0} <= 0", _TINIEST)
+POSITIVE = Rule("positive", "{0} <= 0", TINIEST)
 POSITIVE_FINITE = Rule(
-    "positive and finite", "{0} is out of range", _TINIEST, sys.float_info.max, allows_nan=False
+    "positive and finite", "{0} is out of range", TINIEST, sys.float_info.max, allows_nan=False
 )
 PROBABILITY = Rule("in [0, 1]", "{0} < 0, {0} > 1 or {0} is NaN", 0.0, 1.0, allows_nan=False)
 POSITIVE_PROBABILITY = Rule(
-    "in (0, 1]", "{0} <= 0, {0} > 1 or {0} contains NaNs", _TINIEST, 1.0, allows_nan=False
+    "in (0, 1]", "{0} <= 0, {0} > 1 or {0} contains NaNs", TINIEST, 1.0, allows_nan=False
 )
 WEIGHTS = Rule(
     "finite and non-negative",

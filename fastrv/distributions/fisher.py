@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,14 @@ from ..core.plan import Plan
 from ..core.rules import POSITIVE
 from ..simd.elementary import exp, log, log_regular
 from ..simd.flow import patch
+from ..simd.mode import TINIEST
 from ..simd.vec import Vec, clamp
 from .gamma import Parts, gamma_parts, log_boost_ratio, needs_boost
 
 
 def half_degrees(df: Vec) -> Vec:
     """The gamma shape of a chi-square, kept off 0 and infinity."""
-    return clamp(0.5 * df, math.ulp(0.0), 1e300)
+    return clamp(0.5 * df, TINIEST, 1e300)
 
 
 def variance_ratio(x: Parts, y: Parts, boost: bool) -> Vec:

@@ -5,7 +5,6 @@ Michael, Schucany and Haas (1976), doi:10.1080/00031305.1976.10479147.
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -14,6 +13,7 @@ from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.rules import POSITIVE
 from ..simd.flow import patch
+from ..simd.mode import TINIEST
 from ..simd.vec import Vec, fma, maximum, sqrt, where
 
 
@@ -26,7 +26,7 @@ def _wald(draw: Draw, mean: Vec, scale: Vec) -> Vec:
     smaller = fma(draw.uniform(), r + 1.0, -r) <= 0.0
     root = where(smaller, mean / r, mean * r)
     # As mean / scale grows the law becomes Levy's, before y * y can overflow.
-    return maximum(patch(root, ~(y < 1e100), lambda: scale / (z * z)), math.ulp(0.0))
+    return maximum(patch(root, ~(y < 1e100), lambda: scale / (z * z)), TINIEST)
 
 
 class Wald(Distribution):

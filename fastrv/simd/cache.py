@@ -16,19 +16,44 @@ from pathlib import Path
 from typing import Any
 
 _PACKAGE = Path(__file__).resolve().parent.parent
+# Those of Numba's settings that change machine code.
+_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
 
 def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:24]
 
 
+def _sources(folder: str) -> list[tuple[str, int, int, int]]:
+    """Each source file, with marks that any change to it moves."""
+    found = []
+    with suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.name.endswith(".py"):
+                status = entry.stat()
+                found.append((entry.path, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+            elif entry.name != "__pycache__" and entry.is_dir():
+                found += _sources(entry.path)
+    return sorted(found)
+
+
+_IMPORTED = _sources(str(_PACKAGE))
+
+
+def _is_as_imported() -> bool:
+    return _sources(str(_PACKAGE)) == _IMPORTED
+
+
 @cache
 def folders() -> list[Path]:
     """The folders to read from, in order. Entries go to the first that is writable."""
-    sources = sorted(_PACKAGE.rglob("*.py"))
-    if not sources:
+    try:
+        version = _digest(b"\0".join(Path(path).read_bytes() for path, *_ in _IMPORTED))
+    except OSError:
         return []
-    version = _digest(b"\0".join(path.read_bytes() for path in sources))
+    # After an upgrade under this process, the files no longer say what it compiles.
+    if not (_IMPORTED and _is_as_imported()):
+        return []
     installation = f"fastrv-{_digest(bytes(_PACKAGE))}"
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen, installation, version)]
@@ -44,7 +69,8 @@ def _file_name(key: str) -> str:
 
     cpu = cpu_target.target_context.codegen().magic_tuple()
     versions = sys.version, numba.__version__, llvmlite.__version__, numpy.__version__
-    return _digest(repr((key, cpu, versions, numba.config.BOUNDSCHECK)).encode())
+    settings = [repr(getattr(numba.config, name, None)) for name in _SETTINGS]
+    return _digest(repr((key, cpu, versions, settings)).encode())
 
 
 def load(key: str) -> Any:
@@ -77,6 +103,6 @@ def _create(folder: Path) -> None:
     """Make the folder, and drop those of this installation's earlier source."""
     if not folder.is_dir():
         folder.mkdir(parents=True, exist_ok=True)
-        for sibling in folder.parent.iterdir():
+        for sibling in folder.parent.iterdir() if _is_as_imported() else ():
             if sibling != folder:
                 shutil.rmtree(sibling, ignore_errors=True)

@@ -5,6 +5,7 @@ from types import FunctionType
 from typing import Any
 
 from . import cache as disk
+from .mode import with_subnormals
 from .routine import compiler_lock
 
 
@@ -18,7 +19,7 @@ class Deferred:
     def load(self) -> Any:
         if self._built is None:
             with compiler_lock():
-                self._built = self._built or self._build()
+                self._built = self._built or with_subnormals(self._build)()
         return self._built
 
     def __call__(self, *arguments: Any) -> Any:

@@ -10,6 +10,7 @@ from typing import Any
 from llvmlite import ir
 
 from . import cache as disk
+from .mode import with_subnormals
 from .vec import I64, Vec, llvm_type, tracing
 
 MAX_LANES = 32
@@ -68,6 +69,7 @@ class Routine:
         target.ret(returned[0].value if returned else word(0))
         return returned[1] if returned else None
 
+    @with_subnormals
     def compile(self) -> tuple[Any, Any]:
         """Compile without the cache; return Numba's code library and the body's facts."""
         library = _codegen().create_library(self._symbol)
