@@ -44,6 +44,9 @@ FROZEN = {
     "singular mvn": lambda: f.MultivariateNormal(
         [0, 0, 0], [[1, 1, 0.8], [1, 1, 0.8], [0.8, 0.8, 1]]
     ),
+    "invalid mvn": lambda: f.MultivariateNormal(
+        np.zeros(4), 1 - abs(np.arange(4)[:, None] - np.arange(4)) ** 3 / 16, "ignore"
+    ),
     "wide mvn": lambda: f.MultivariateNormal(np.zeros(19), np.eye(19) + 0.25),
     "multinomial": lambda: f.Multinomial(20, _WEIGHTS),
     "large multinomial": lambda: f.Multinomial(10**6, [0.2, 0.3, 0.1, 0.15, 0.25]),

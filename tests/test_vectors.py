@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import fastrv
+from fastrv.core.eigen import diagonalise
 
 from .support import assert_counts, assert_fits, assert_independent, assert_share, assert_uniform
 
@@ -60,6 +61,57 @@ def test_a_smooth_kernel_matrix_is_accepted():
     cov = np.exp(-((x[:, None] - x) ** 2) / 0.02)
     factor = fastrv.MultivariateNormal(np.zeros(300), cov, "raise").factor
     assert abs(factor @ factor.T - cov).max() < 1e-10
+
+
+def _kernel(d):
+    t = np.linspace(0, 5, d)
+    return np.exp(-((t[:, None] - t) ** 2) / 2)
+
+
+def _pairwise():
+    source = np.random.default_rng(1)
+    data = source.normal(size=(60, 3)) @ source.normal(size=(3, 30)) * np.geomspace(1, 30, 30)
+    return np.ma.cov(np.ma.array(data, mask=source.random(data.shape) < 0.3).T).data
+
+
+@pytest.mark.parametrize(
+    "cov",
+    [
+        _kernel(100).round(3),
+        _kernel(100).round(3) * 1e-12,
+        _kernel(40).round(1) * 1e150,
+        _kernel(150).astype("f4").astype(float),
+        _pairwise(),
+        np.array([[1.0, 2], [2, 1]]),
+        np.array([[0.0, 1], [1, 0]]),
+        np.diag([1.0, -1, 0]),
+    ],
+)
+def test_an_invalid_covariance_gives_the_nearest_valid_one(cov, rng):
+    dist = fastrv.MultivariateNormal(np.zeros(len(cov)), cov, "ignore")
+    values, vectors = np.linalg.eigh(cov)
+    nearest, size = (vectors * values.clip(0)) @ vectors.T, abs(cov).max()
+    assert abs(dist.factor @ dist.factor.T - nearest).max() < 2e-6 * size
+    assert abs(np.cov(rng.sample(dist, 10**5).T) - nearest).max() < 0.03 * size
+
+
+@pytest.mark.parametrize("d", [30, 100, 400])
+@pytest.mark.parametrize("variance", [1e-4, 1e2, 1e4])
+def test_valid_kernel_matrices_pass_and_rounded_ones_do_not(d, variance):
+    for method in "svd", "cholesky":
+        fastrv.MultivariateNormal(np.zeros(d), variance * _kernel(d), "raise", method=method)
+    with pytest.raises(ValueError, match="semidefinite"):
+        fastrv.MultivariateNormal(np.zeros(d), variance * _kernel(d).round(2), "raise")
+
+
+@given(st.integers(1, 30), st.integers(0, 10**6), st.sampled_from([0.1, 1]))
+def test_eigenvectors_rebuild_any_symmetric_matrix(d, seed, density):
+    source = np.random.default_rng(seed)
+    half = source.integers(-2, 3, (d, d)) * (source.random((d, d)) < density) / 4
+    matrix, values = half + half.T, np.empty(d)
+    rows = diagonalise(matrix.copy(), values)
+    assert abs(rows @ rows.T - np.eye(d)).max() < 1e-13
+    assert abs((rows.T * values) @ rows - matrix).max() < 1e-13
 
 
 def assert_joint_counts(x, law):

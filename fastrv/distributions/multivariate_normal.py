@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from ..core.affine import Affine
 from ..core.batch import Batch
-from ..core.cholesky import factor_transposed
+from ..core.covariance import factor_of, is_semidefinite
 from ..core.distribution import Distribution, scipy_stats
 from ..core.layout import CHUNK, frozen_copy
 from ..core.plan import Plan, Steps
 from ..core.rules import NON_NEGATIVE, Rule, caller_level
+from ..simd.mode import with_subnormals
 from ..simd.vec import F64
 from .normal import Normal
 
@@ -38,7 +38,8 @@ class MultivariateNormal(Distribution):
     cov : array_like of shape (d, d)
         The covariance: finite, symmetric and positive semidefinite. It may be singular.
     check_valid : {"warn", "raise", "ignore"}
-        What to do if `cov` is not symmetric positive semidefinite.
+        What to do if `cov` is not symmetric positive semidefinite. One that is let through is
+        read by its lower triangle, and replaced by the nearest valid matrix.
     tol : float
         The relative and absolute tolerance of that check.
     method : {"svd", "eigh", "cholesky"}
@@ -48,7 +49,7 @@ class MultivariateNormal(Distribution):
     Attributes
     ----------
     factor : ndarray of shape (d, d)
-        L. It is lower triangular unless `cov` is singular or badly conditioned.
+        L. It is lower triangular unless `cov` is singular, badly conditioned or invalid.
     """
 
     _methods = ("svd", "eigh", "cholesky")
@@ -77,13 +78,12 @@ class MultivariateNormal(Distribution):
         # Like LAPACK, the factor trusts the lower triangle.
         symmetric = np.array_equal(cov, cov.T)
         lower = np.ascontiguousarray(cov if symmetric else np.tril(cov) + np.tril(cov, -1).T)
-        rows = factor_transposed(lower)
-        close = partial(np.allclose, rtol=tol, atol=tol)
-        definite = len(rows) == len(cov) or close(rows.T @ rows, lower)
+        rows = factor_of(lower)
+        definite = is_semidefinite(lower, rows, tol)
         if self.method == "cholesky":
             if not definite:
                 raise np.linalg.LinAlgError("Matrix is not positive definite: check cov")
-        elif not (definite and (symmetric or close(cov, lower))):
+        elif not (definite and (symmetric or np.allclose(cov, lower, rtol=tol, atol=tol))):
             if check_valid == "raise":
                 raise ValueError(_NOT_SEMIDEFINITE)
             if check_valid == "warn":
@@ -94,6 +94,7 @@ class MultivariateNormal(Distribution):
         self._keep(event_shape=mean.shape, factor=square.T)
 
     @classmethod
+    @with_subnormals
     def bivariate(cls, mu1: float, mu2: float, sigma1: float, sigma2: float, rho: float) -> Self:
         """Make a bivariate normal from its five parameters.
 
