@@ -11,6 +11,7 @@ An engine has two native routines. Both may write up to `MARGIN` words outside t
     attempts at the same position.
 """
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self, TypeAlias
@@ -31,6 +32,8 @@ ROW_STRIDE = TILE + 2 * MARGIN
 # A slot with this bit asks for words whose low bits are as good as their high bits.
 FULL_WORDS = 1 << 62
 GOLDEN = 0x9E3779B97F4A7C15
+# Streams follow one another round a cycle of 2**128 positions, the period of NumPy's PCG64.
+_LAPS, _LAP_MARK = 2**65, (0xFFFFFFFF, 0xFFFFFFFF)
 
 
 def scramble(word: Any) -> Any:
@@ -55,7 +58,9 @@ def seed_sequence(seed: Seed) -> SeedSequence:
     if isinstance(seed, SeedSequence):
         return seed
     try:
-        return SeedSequence(seed)  # type: ignore[arg-type]
+        return SeedSequence(
+            copy.deepcopy(seed) if isinstance(seed, list | tuple | np.ndarray) else seed
+        )  # type: ignore[arg-type]
     except (TypeError, ValueError) as error:
         rule = "None, a non-negative integer, a sequence of them or a SeedSequence"
         raise type(error)(f"seed must be {rule} ({error})") from None
@@ -68,6 +73,49 @@ class Engine:
 
     def __init__(self, seed: Seed = None) -> None:
         self.seed_sequence = seed_sequence(seed)
+
+    @property
+    def seed_sequence(self) -> SeedSequence:
+        """The seed, which also counts the children spawned."""
+        return self._seed_sequence
+
+    @seed_sequence.setter
+    def seed_sequence(self, seed: SeedSequence) -> None:
+        # A SeedSequence keeps its caller's list, which may change.
+        self._seed_sequence, self._entropy = seed, _plain(seed.entropy)
+        if (
+            isinstance(self._entropy, list)
+            and (self._seed_at(seed.spawn_key).pool != seed.pool).any()
+        ):
+            raise ValueError("seed is a SeedSequence whose entropy was changed after it was made")
+
+    def _seed_at(self, spawn_key: Sequence[int], children: int = 0) -> SeedSequence:
+        return SeedSequence(
+            copy.deepcopy(self._entropy),
+            spawn_key=spawn_key,
+            pool_size=self._seed_sequence.pool_size,
+            n_children_spawned=children,
+        )
+
+    def _spawn(self, count: int) -> list[Self]:
+        seeds = self._seed_sequence.spawn(count)
+        if isinstance(self._entropy, list):
+            seeds = [self._seed_at(seed.spawn_key) for seed in seeds]
+        return [self._child(seed) for seed in seeds]
+
+    def _after_laps(self, laps: int) -> Self:
+        """The engine whose stream comes `laps` whole streams after this one's.
+
+        The count of laps is kept at the end of the spawn key, behind a mark that no child reaches.
+        """
+        if laps % _LAPS == 0:
+            return self
+        key = tuple(self._seed_sequence.spawn_key)
+        if key[-5:-3] == _LAP_MARK:
+            key, laps = key[:-5], laps + sum(word << 32 * i for i, word in enumerate(key[-3:]))
+        if laps := laps % _LAPS:
+            key += (*_LAP_MARK, *(laps >> 32 * i & 0xFFFFFFFF for i in range(3)))
+        return self._child(self._seed_at(key, self._seed_sequence.n_children_spawned))
 
     def _key(self) -> list[int]:
         """The words that the routines read."""
@@ -85,7 +133,7 @@ class Engine:
     def _describe(self) -> dict[str, Any]:
         """The JSON-ready form that `_rebuild` reads."""
         state: dict[str, Any] = dict(self.seed_sequence.state)
-        state["entropy"] = _plain(state["entropy"])
+        state["entropy"] = copy.deepcopy(self._entropy)
         state["spawn_key"] = _plain(state["spawn_key"])
         return {"name": type(self).__name__, "seed": state}
 
@@ -100,15 +148,15 @@ class Engine:
         seed = self.seed_sequence
         if seed.spawn_key:
             return (
-                f"{type(self).__name__}(SeedSequence({seed.entropy}, spawn_key={seed.spawn_key}))"
+                f"{type(self).__name__}(SeedSequence({self._entropy}, spawn_key={seed.spawn_key}))"
             )
-        return f"{type(self).__name__}({seed.entropy})"
+        return f"{type(self).__name__}({self._entropy})"
 
 
 def saved_seed(description: dict[str, Any]) -> SeedSequence:
     if description["seed"]["entropy"] is None:
         raise ValueError("the saved seed has no entropy")
-    return SeedSequence(**description["seed"])
+    return SeedSequence(**copy.deepcopy(description["seed"]))
 
 
 def _plain(value: Any) -> Any:

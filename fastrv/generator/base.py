@@ -14,6 +14,7 @@ from ..core.plan import Plan
 from ..core.rules import whole_number
 from ..engines import Engine
 from ..engines.base import STREAM_LENGTH
+from ..simd.mode import with_subnormals
 from .bit_generator import StreamBitGenerator
 from .fill import fill
 from .request import as_dtype, resolve
@@ -48,6 +49,8 @@ def _values(engine: Engine, start: int, plan: Plan, count: int) -> np.ndarray:
 def _remember(key: tuple[Any, ...], dist: Distribution) -> None:
     if dist.batch_shape or dist.event_shape:
         return
+    if not all(isinstance(x, int | float | str | np.number | None) for x in key[1:]):
+        return  # it may hash by identity, and change
     # -0.0 equals 0.0 as a key, so it would slip past the rule that refuses it.
     if 0 in key and any(
         rule.refuses_negative_zero and dist._arguments[name] == 0
@@ -93,7 +96,7 @@ class GeneratorBase(np.random.Generator):
 
     @state.setter
     def state(self, state: dict[str, Any]) -> None:
-        self._stream.restore(state)
+        self._bits._restore_stream(state)
 
     def seek(self, position: int) -> None:
         """Move to any position, in constant time.
@@ -121,6 +124,7 @@ class GeneratorBase(np.random.Generator):
         children = self._bits.spawn(whole_number("n_children", n_children))
         return [type(self)(child, threads=self._threads) for child in children]
 
+    @with_subnormals
     def sample(
         self, dist: Distribution, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
@@ -206,6 +210,7 @@ class GeneratorBase(np.random.Generator):
         spans = pieces(shape[0], chunk_size) if shape[0] else [(0, 0)]
         return (piece(*span) for span in spans)
 
+    @with_subnormals
     def _draw(self, key: tuple[Any, ...], size: Size, dtype: DType, out: Out) -> Any:
         """`sample` for a distribution given as (class, *arguments)."""
         try:
@@ -224,7 +229,7 @@ class GeneratorBase(np.random.Generator):
         elif out is None and type(size) is int and 0 < size <= CHUNK:
             # A small call spends most of its time in Python, so it skips what cannot apply.
             kind = dist.dtype if dtype is None else as_dtype(dtype)
-            if (plan := dist._plan(kind)).dtype is kind:
+            if (plan := dist._plan(kind)).dtype is kind and size <= plan.chunk:
                 return self._stream.advance(size, _values, plan, size)
         return self.sample(dist, size, dtype=dtype, out=out)
 

@@ -1,11 +1,16 @@
 """The object behind `Generator.bit_generator`."""
 
-from typing import Any
+import operator
+from typing import Any, Self
 
 import numpy as np
 
 from ..engines import Engine, Xoshiro
+from ..engines.base import GOLDEN, STREAM_LENGTH
 from .stream import Stream, read_state
+
+# Odd and irregular, so that jumps meet neither each other nor a round number of steps.
+_LAPS_IN_A_JUMP = GOLDEN
 
 
 class StreamBitGenerator(np.random.PCG64):
@@ -24,6 +29,8 @@ class StreamBitGenerator(np.random.PCG64):
     def seed_seq(self) -> Any:
         return self.stream.engine.seed_sequence
 
+    _seed_seq = seed_seq  # type: ignore[assignment]  # SciPy spawns from this name
+
     @property  # type: ignore[override]
     def state(self) -> dict[str, Any]:
         return {**super().state, "fastrv": self.stream.save()}
@@ -40,9 +47,34 @@ class StreamBitGenerator(np.random.PCG64):
 
     def spawn(self, n_children: int) -> list["StreamBitGenerator"]:  # type: ignore[override]
         with self.stream.lock:
-            engine = self.stream.engine
-            seeds = engine.seed_sequence.spawn(n_children)
-        return [type(self)(engine._child(seed)) for seed in seeds]
+            engines = self.stream.engine._spawn(n_children)
+        return [type(self)(engine) for engine in engines]
+
+    def advance(self, delta: int) -> Self:
+        """Move NumPy's bits and the position on by `delta`. Past its end, a new stream begins."""
+        delta = operator.index(delta)
+        super().advance(delta)
+        self.stream.skip(delta)
+        return self
+
+    def jumped(self, jumps: int = 1) -> Self:
+        """A copy on an independent stream, another for each number of `jumps`."""
+        jumps, state = operator.index(jumps), self.state
+        twin: Any = super().jumped(jumps)
+        twin.stream.restore(state["fastrv"])
+        twin.stream.skip(jumps * _LAPS_IN_A_JUMP * STREAM_LENGTH)
+        return twin
+
+    def _restore_stream(self, state: Any) -> None:
+        """Take on a stream's saved state. With another seed, NumPy's bits start from that seed."""
+        with self.stream.lock:
+            before = self.seed_seq.pool
+            self.stream.restore(state)
+            if not np.array_equal(before, self.seed_seq.pool):
+                fresh = np.random.PCG64(self.seed_seq).state | {
+                    "bit_generator": type(self).__name__
+                }
+                np.random.PCG64.state.__set__(self, fresh)  # type: ignore[attr-defined]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore_bit_generator, (self.state,)

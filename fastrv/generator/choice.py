@@ -10,7 +10,6 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 from numpy.typing import ArrayLike
 
-# mypy: disable-error-code="override"
 from .. import distributions as laws
 from ..core import functions
 from ..core.batch import Batch
@@ -19,6 +18,9 @@ from ..core.rules import INT64_MAX, as_numbers, extremes, smallest
 from ..engines import Engine
 from ..methods.discrete import Discrete
 from ..methods.shuffle import distinct_indices
+
+# mypy: disable-error-code="override"
+from ..simd.mode import with_subnormals
 from ..simd.vec import I64
 from .base import DType, GeneratorBase, Out, Size
 from .fill import fill
@@ -77,6 +79,7 @@ def _weighted_distinct(engine: Engine, start: int, k: int, chances: np.ndarray) 
 
 
 class ChoiceMethods(GeneratorBase):
+    @with_subnormals
     def choice(
         self,
         a: ArrayLike,

@@ -6,15 +6,17 @@ from ..core.batch import Batch
 from ..core.distribution import require_fit
 from ..core.layout import CHUNK, pieces, write_range
 from ..core.plan import Plan
+from ..simd.mode import with_subnormals
 from .threads import default_threads, share
 
 # Below this many values a thread costs more to start than it saves.
 _VALUES_PER_THREAD = 2**18
 
 
+@with_subnormals
 def fill(plan: Plan, batch: Batch, out: np.ndarray, threads: int | None) -> None:
     direct = out.dtype == plan.dtype and out.flags.c_contiguous
-    if direct and 0 < out.size <= CHUNK:
+    if direct and 0 < out.size <= CHUNK and batch.count <= plan.chunk:
         plan.fill(batch, out if out.ndim == 1 else out.reshape(-1))
     elif out.size:
         _fill_in_pieces(plan, batch, out, threads, direct)

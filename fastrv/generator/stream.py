@@ -66,6 +66,12 @@ class Stream:
         with self.lock:
             self.position = _checked_position(position)
 
+    def skip(self, count: int) -> None:
+        """Move by any number of positions, into the streams that follow or precede this one."""
+        with self.lock:
+            laps, self.position = divmod(self.position + count, STREAM_LENGTH)
+            self.engine, self.ahead = self.engine._after_laps(laps), {}
+
     def save(self) -> dict[str, Any]:
         with self.lock:
             engine = self.engine._describe()
