@@ -41,7 +41,7 @@ bench: .venv-bench/ready
 	.venv-bench/bin/python -m benchmarks.report $(RUNS)/native.json $(RUNS)/avx2.json $(RUNS)/cold.json
 
 quality: .venv-test/ready
-	.venv-test/bin/pytest -q -n auto -m slow -rP tests/test_quality.py
+	.venv-test/bin/pytest -q -n auto -m slow -rP
 
 clean:
 	rm -rf .venv-* $(RUNS) x.npy

@@ -57,9 +57,10 @@ from .distributions import (
 from .engines import LCG, Philox, Xoshiro
 from .generator import Generator, default_rng
 from .methods.adapters import from_scipy
-from .methods.composition import Compound, Conditional, Convolution, Mixture, Transformed
+from .methods.composition import Compound, Conditional, Convolution, Transformed
 from .methods.discrete import Discrete
 from .methods.inversion import Inversion
+from .methods.mixture import Mixture
 from .methods.rejection import Rejection
 from .methods.truncated import Truncated
 

@@ -143,7 +143,7 @@ def _chi_square(ordered: np.ndarray, law: Law) -> Outcome | None:
         cuts = _cuts(ordered)
         if law.inherits("_cdf"):  # SciPy would add up every term below the cut
             cuts = cuts[cuts < law.support[0] + 10**5]
-        if law.atoms() is None:  # gives a value that never turned up a cell of its own
+        if law.atoms is None:  # gives a value that never turned up a cell of its own
             cuts = np.union1d(cuts, cuts.astype(float if cuts.dtype.kind == "f" else I64) - 1)
     else:
         # Cells that the sample itself placed would bias the test.

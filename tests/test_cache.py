@@ -1,5 +1,6 @@
 """Compilation, the disk cache and start-up, each in fresh processes."""
 
+import platform
 import shutil
 import subprocess
 import sys
@@ -76,3 +77,64 @@ from tests.digests import sampler_digests, call_digests
 print(len(sampler_digests()), len(call_digests()))
 """
     assert int(python("-c", code).stdout.split()[0]) > 200
+
+
+@pytest.mark.parametrize("earlier", ["", "fastrv.default_rng(1).random()"])
+def test_an_upgrade_under_a_live_process_stores_no_old_code(package, earlier):
+    variables = {"cwd": package.parent, "NUMBA_CACHE_DIR": ""}
+    code = f"""
+import fastrv, pathlib
+{earlier}
+helper = pathlib.Path("fastrv/simd/elementary.py")
+helper.write_text(helper.read_text().replace("(f + 2.0)", "(f + 2.50)"))
+{DRAW}
+"""
+    assert python("-c", code, **variables).stdout == EXPECTED
+    assert python("-c", DRAW, **variables).stdout != EXPECTED
+
+
+def test_each_level_of_optimisation_has_its_own_entries(tmp_path):
+    counts = []
+    for level in "0", "3":
+        assert python("-c", DRAW, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_OPT=level).stdout == EXPECTED
+        counts.append(len(entries(tmp_path)))
+    assert counts[1] == 2 * counts[0]
+
+
+_FLUSHING = """
+import ctypes, sys
+libc, mode = ctypes.CDLL(None), (ctypes.c_uint32 * 8)()
+if sys.argv[1] == "flush":
+    libc.fegetenv(mode)
+    mode[7] |= 0x8040
+    libc.fesetenv(mode)
+import hashlib, numpy as np, fastrv as f
+tiny, rng = np.array([1, 2000]).view(float), f.default_rng(1, threads=2)
+for call in rng.geometric, rng.chisquare, lambda x: rng.negative_binomial(x, 0.5), f.Wald:
+    try:
+        print(call(0.0))
+    except (ValueError, TypeError) as error:
+        print(error)
+for x in (
+    rng.gamma(0.001, size=2**20),
+    rng.beta(*tiny, 999),
+    np.array([rng.exponential(tiny[1]) for _ in range(9)]),
+    rng.exponential(1e-40, 999, dtype="f4"),
+    rng.sample(f.Discrete(tiny), 9999),
+    next(rng.chunks(f.Gamma(0.001), 9999)),
+    f.transforms.normal_ppf(tiny),
+):
+    print(hashlib.sha256(x).hexdigest())
+libc.fegetenv(mode)
+assert bool(mode[7] & 0x8040) == (sys.argv[1] == "flush")
+"""
+
+
+@pytest.mark.skipif(
+    (sys.platform, platform.machine()) != ("linux", "x86_64"), reason="it sets x86's MXCSR"
+)
+def test_flush_to_zero_changes_no_rule_value_or_cached_kernel(tmp_path):
+    expected = python("-c", _FLUSHING, "plain").stdout
+    assert expected.startswith("p <= 0")
+    for mode in "flush", "plain":
+        assert python("-c", _FLUSHING, mode, NUMBA_CACHE_DIR=str(tmp_path)).stdout == expected

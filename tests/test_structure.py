@@ -25,6 +25,7 @@ LAYERS = [
     {"engines"},
     {"core"},
     {"distributions"},
+    {"tables"},
     {"methods", "transforms"},
     {"generator"},
     {"dask", "diagnostics", "plot", "__init__"},

@@ -1,16 +1,24 @@
 """The interface between samplers and the generator."""
 
+from __future__ import annotations
+
 import inspect
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from ..simd.mode import with_subnormals
 from ..simd.vec import F32, F64, I64
 from .layout import frozen_copy
 from .plan import Plan
 from .rules import Rule, one_of
+
+_DEEPEST_PRINTED = 4
+_printing = ContextVar("printing", default=0)
 
 
 def scipy_stats() -> Any:
@@ -38,6 +46,12 @@ class Distribution:
     _formula: ClassVar[Callable[..., Plan]]
     _arguments: dict[str, Any]
     _borrows = False
+    # How many samplers lie below this one, on the longest path.
+    _depth = 0
+    # How far the CDF of `to_scipy` may lie from that of the law which this sampler stands for.
+    _cdf_error = 0.0
+    # Whether values past the greatest int64 become that number. Otherwise they are drawn again.
+    _saturates = False
 
     batch_shape: tuple[int, ...] = ()
     event_shape: tuple[int, ...] = ()
@@ -45,6 +59,10 @@ class Distribution:
     if TYPE_CHECKING:
 
         def __getattr__(self, parameter: str) -> Any: ...
+
+    def __init_subclass__(cls) -> None:
+        if "__init__" in vars(cls):
+            cls.__init__ = with_subnormals(cls.__init__)  # type: ignore[method-assign]
 
     def _set(self, **arguments: Any) -> None:
         """Check the constructor's arguments, given in its order, and keep them as attributes."""
@@ -89,9 +107,13 @@ class Distribution:
         if dtype is None:
             dtype = self.dtype
         if (plan := self._plans.get(dtype)) is None:
-            self._check_dtype(dtype)
-            plan = self._plans[dtype] = self._build(dtype)
+            plan = self._plans[dtype] = self._new_plan(dtype)
         return plan
+
+    @with_subnormals
+    def _new_plan(self, dtype: np.dtype) -> Plan:
+        self._check_dtype(dtype)
+        return self._build(dtype)
 
     def _check_dtype(self, dtype: np.dtype) -> None:
         name, own = type(self).__name__, self.dtype
@@ -131,6 +153,14 @@ class Distribution:
         continuous = self.dtype.kind == "f" and hasattr(self._scipy, "pdf")
         return (self._scipy.pdf if continuous else self._scipy.pmf)(x)
 
+    def _branches(self) -> Sequence[Branch]:
+        """The laws that this one is a weighted sum of, on their intervals. None for a leaf."""
+        return ()
+
+    def _point_masses(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The sorted, distinct values and their chances, of a law that is given as a table."""
+        return None
+
     def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
         """A log-pmf or log-pdf for parameters at which SciPy's cancels or underflows."""
         return None
@@ -149,10 +179,22 @@ class Distribution:
         return type(self), tuple(arguments)
 
     def __repr__(self) -> str:
-        with np.printoptions(threshold=8):
-            names = inspect.signature(type(self)).parameters
-            arguments = [f"{name}={self._arguments[name]!r}" for name in names]
+        level = _printing.set(_printing.get() + 1)
+        try:
+            with np.printoptions(threshold=8):
+                names = inspect.signature(type(self)).parameters
+                elided = self._depth and _printing.get() > _DEEPEST_PRINTED
+                arguments = ["..."] if elided else [f"{n}={self._arguments[n]!r}" for n in names]
+        finally:
+            _printing.reset(level)
         return f"{type(self).__name__}({', '.join(arguments)})"
+
+
+class Branch(NamedTuple):
+    log_weight: float
+    dist: Distribution
+    low: float = -math.inf
+    high: float = math.inf
 
 
 class IntegerDistribution(Distribution):

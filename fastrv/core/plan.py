@@ -144,12 +144,12 @@ class Steps(Plan):
         calls_user: bool = False,
         chunk: int | None = None,
     ) -> None:
-        self._fill, self.dtype, self.width = fill, np.dtype(dtype), width
-        self.chunk = max(1, CHUNK // max(width, 1) if chunk is None else chunk)
+        self.fill = fill  # type: ignore[assignment]
+        self.dtype, self.width = np.dtype(dtype), width
+        if chunk is None:
+            chunk = min([CHUNK // max(width, 1), *(part.chunk for part in parts)])
+        self.chunk = max(1, chunk)
         self.calls_user = calls_user or any(part.calls_user for part in parts)
-
-    def fill(self, batch: Batch, out: np.ndarray) -> None:
-        self._fill(batch, out)
 
 
 def evaluate(kernel: Kernel, shape: tuple[int, ...]) -> np.ndarray:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..core import functions
 from ..core.batch import Batch
 from ..core.distribution import IntegerDistribution, scipy_stats
-from ..core.layout import CHUNK, pieces, row_chunks
+from ..core.layout import CHUNK, pieces, row_chunks, without_repeats
 from ..core.plan import Plan, Steps
 from ..core.rules import WEIGHTS, Rule
 from ..simd.jit import jit
@@ -39,11 +39,15 @@ def _level(rows: np.ndarray, logarithmic: bool) -> None:
             row[j] = row[j] - top if logarithmic else row[j] / top
 
 
-@jit("float64[:, ::1], float64[::1], int64[::1]")
-def _invert(rows: np.ndarray, uniforms: np.ndarray, out: np.ndarray) -> None:
+@jit("float64[:, ::1],")
+def _accumulate(rows: np.ndarray) -> None:
     for row in rows:
         for j in range(1, len(row)):
             row[j] += row[j - 1]
+
+
+@jit("float64[:, ::1], float64[::1], int64[::1]")
+def _invert(rows: np.ndarray, uniforms: np.ndarray, out: np.ndarray) -> None:
     for i, u in enumerate(uniforms):
         row = rows[min(i, len(rows) - 1)]
         target, low, length = u * row[-1], 0, len(row)
@@ -80,17 +84,25 @@ class Categorical(IntegerDistribution):
             raise ValueError(f"{name} has a row whose weights are all zero")
         self._keep(_table=table)
 
+    def _sums(self, rows: np.ndarray) -> np.ndarray:
+        """The cumulative weights of rows of the table, which are used up."""
+        _level(rows, self.weights is None)
+        weights = functions.exp(rows) if self.weights is None else rows
+        _accumulate(weights)
+        return weights
+
     def _build(self, dtype: np.dtype) -> Plan:
-        uniform, logarithmic = Uniform()._plan(), self.weights is None
-        length = CHUNK if self._table.ndim == 1 else max(1, CHUNK // self._table.shape[-1])
+        uniform, table = Uniform()._plan(), without_repeats(self._table)
+        is_shared = math.prod(table.shape[:-1]) == 1
+        row = np.broadcast_to(table, table.shape[:-1] + self._table.shape[-1:])
+        shared = self._sums(row.reshape(1, -1).astype(float)) if is_shared else None
+        length = CHUNK if is_shared else max(1, CHUNK // self._table.shape[-1])
 
         def fill(batch: Batch, out: np.ndarray) -> None:
             for low, high in pieces(batch.count, length):
                 part = batch.part(low, high)
-                rows = part.rows(self._table)
-                _level(rows, logarithmic)
-                weights = functions.exp(rows) if logarithmic else rows
-                _invert(weights, uniform.values(part), out[low:high])
+                sums = self._sums(part.rows(self._table)) if shared is None else shared
+                _invert(sums, uniform.values(part), out[low:high])
 
         return Steps(fill, I64, chunk=length)
 

@@ -49,6 +49,7 @@ class Geometric(IntegerDistribution):
     """
 
     _rules = {"p": POSITIVE_PROBABILITY}
+    _saturates = True
 
     def __init__(self, p: ArrayLike) -> None:
         self._set(p=p)

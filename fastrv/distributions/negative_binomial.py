@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
 from ..core.rules import INT64_MAX, POSITIVE_PROBABILITY, Rule, anywhere, over_chunks
+from ..simd.mode import TINIEST
 from ..simd.vec import Vec
 from .gamma import gamma_parts, needs_boost, scaled
 from .poisson import MAX_MEAN, poisson, upper_bound
@@ -38,9 +39,10 @@ class NegativeBinomial(IntegerDistribution):
     """
 
     _rules = {
-        "n": Rule("positive", "{0} <= 0 or {0} must not be NaN", math.ulp(0.0), allows_nan=False),
+        "n": Rule("positive", "{0} <= 0 or {0} must not be NaN", TINIEST, allows_nan=False),
         "p": POSITIVE_PROBABILITY,
     }
+    _saturates = True
 
     def __init__(self, n: ArrayLike, p: ArrayLike) -> None:
         self._set(n=n, p=p)
@@ -66,6 +68,12 @@ class NegativeBinomial(IntegerDistribution):
             lambda n, p: np.max((1 - p) / p * (n + 9.5 * n**0.5 + 45)), self.n, self.p
         )
         return 0, upper_bound(float(max(means, default=0)))
+
+    def _log_pmf(self, k: np.ndarray) -> np.ndarray:
+        return np.log(self._scipy.pmf(k.astype(float)))
+
+    def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
+        return self._log_pmf if max(self.n, 40) / self.p > 1e9 else None
 
     def to_scipy(self) -> Any:
         return scipy_stats().nbinom(self.n, self.p)

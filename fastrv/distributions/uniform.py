@@ -32,13 +32,19 @@ def _uniform(draw: Draw, low: Vec, high: Vec, *, single: bool) -> Vec:
     return where(low == high, value, minimum(maximum(value, least), greatest))
 
 
+def least_float32(low: Any) -> Any:
+    """The least float32 that is at least `low`, as a float64."""
+    with np.errstate(all="ignore"):
+        nearest = np.float32(low := np.float64(low))
+        return np.float64(
+            np.where(nearest < low, np.nextafter(nearest, np.float32(np.inf)), nearest)
+        )
+
+
 def _has_no_float32(low: Any, high: Any) -> Any:
-    low, high = np.float64(low), np.float64(high)
-    with np.errstate(over="ignore"):
-        nearest = np.float32(low)
-        least = np.where(nearest < low, np.nextafter(nearest, np.float32(np.inf)), nearest)
+    with np.errstate(all="ignore"):
         overflows = np.isinf(np.float32(np.maximum(np.maximum(-low, high), high - low)))
-    return overflows | ((least >= high) & (low < high))
+    return overflows | ((least_float32(low) >= high) & (low < high))
 
 
 class Uniform(Distribution):

@@ -1,9 +1,8 @@
-"""Samplers for SciPy's distributions, and the tables behind truncation."""
+"""Samplers for SciPy's distributions."""
 
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -12,82 +11,50 @@ import numpy as np
 from ..core.distribution import Distribution
 from ..core.law import Law
 from ..core.plan import Plan
-from .callables import UserFunction
-from .inversion import TOLERANCE, invert_cdf, invert_density
-from .lattice import lattice_sampler
-from .quadrature import scan_points
+from ..tables import continuous, lattice
+from .inversion import TOLERANCE, InverseTable
+from .lattice import lattice_sampler, restricted
+from .nesting import Nested
 
 
-class Delegate(Distribution):
+class Delegate(Nested):
     """A distribution whose set-up picks another to do the sampling.
 
     A pickle carries that sampler, so that other machines need not repeat SciPy's part.
     """
 
-    @property
-    def dtype(self) -> np.dtype:
+    def _parts(self) -> Sequence[Distribution]:
+        return [self._sampler]
+
+    def _own_dtype(self) -> np.dtype:
         return self._sampler.dtype
 
     def _build(self, dtype: np.dtype) -> Plan:
         return self._sampler._plan(dtype)
 
-    def _integer_range(self) -> tuple[float, float] | None:
+    def _own_range(self) -> tuple[float, float] | None:
         return self._sampler._integer_range()
 
     @classmethod
     def _restore(cls, arguments: dict[str, Any], sampler: Distribution) -> Self:
         self = cls.__new__(cls)
         self._set(**arguments)
-        self._keep(_sampler=sampler, batch_shape=sampler.batch_shape)
+        self._adopt(sampler)
         return self
+
+    def _adopt(self, sampler: Distribution) -> None:
+        self._keep(_sampler=sampler, batch_shape=sampler.batch_shape, _depth=sampler._depth)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self)._restore, (self._arguments, self._sampler)
 
 
-def _from_density(law: Law, support: tuple[float, float], tolerance: float) -> Distribution:
-    """Works on the log scale, so the mass of the interval may be far below the least float64."""
-    x = scan_points(support, np.ravel(law.ppf(np.array([0.01, 0.5, 0.99]))).tolist())
-    masses = law.log_density(x) + np.log(np.gradient(x))
-    if not np.isfinite(masses).any():
-        raise ValueError("the interval is empty: dist has no mass between low and high")
-    level = masses[np.isfinite(masses)].max()
-    # No table can beat the mass that lies between neighbouring floats.
-    shares = np.exp(np.where(np.isfinite(masses), masses - level, -np.inf))
-    grain = (shares * abs(np.spacing(x)) / np.gradient(x)).max() / shares.sum()
-    tolerance = max(tolerance, min(64 * grain, 0.5))
-    density = UserFunction("the density", lambda x: np.exp(law.log_density(x) - level))
-    return invert_density(density, support, x, tolerance, strict=False)
-
-
-def _from_cdf(law: Law, support: tuple[float, float], tolerance: float) -> Distribution:
-    rising = law.cdf if law.cdf(support[0]) < 0.5 else lambda x: -law.sf(x)
-    bottom, top = rising(support[0]), rising(support[1])
-    if not top - bottom > max(abs(bottom), abs(top), 1e-290) * 2.0**-52 / tolerance:
-        raise ValueError("the interval is empty, or holds less mass than dist can resolve")
-    cdf = UserFunction("the cdf", lambda x: (rising(x) - bottom) / (top - bottom))
-    return invert_cdf(cdf, support, tolerance, strict=False)
-
-
-def sampler_for(law: Law, low: float, high: float, tolerances: Sequence[float]) -> Distribution:
-    """A table for the law conditioned on [low, high], at the first tolerance that can be met."""
+def _table_of(law: Law, tolerance: float) -> Distribution:
+    if law.atoms:
+        return restricted(*law.atoms)
     if law.discrete:
-        return lattice_sampler(law, low, high)
-    support = max(low, law.support[0]), min(high, law.support[1])
-    if not support[0] < support[1]:
-        raise ValueError("the interval is empty: dist has no mass between low and high")
-    candidates = (_from_cdf, "_cdf"), (_from_density, "_pdf")
-    routes = [route for route, needs in candidates if not law.inherits(needs)]
-    failure = ValueError("dist has neither a cdf nor a pdf")
-    # The search for the mass tries absurd points, at which SciPy warns or overflows.
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        for tolerance in tolerances:
-            for route in routes:
-                try:
-                    return route(law, support, tolerance)
-                except (ValueError, ArithmeticError) as error:
-                    failure = ValueError(str(error).removesuffix("; raise `tolerance`"))
-    raise failure
+        return lattice_sampler(lattice.Routes(law).table(), law.log_density)
+    return InverseTable._of(continuous.Routes(law, -math.inf, math.inf).table([tolerance]))
 
 
 class FromScipy(Delegate):
@@ -95,7 +62,7 @@ class FromScipy(Delegate):
 
     def __init__(self, dist: Any, tolerance: float) -> None:
         self._set(dist=dist, tolerance=TOLERANCE("tolerance", tolerance))
-        self._keep(_sampler=sampler_for(Law.of(dist), -math.inf, math.inf, [self.tolerance]))
+        self._adopt(_table_of(Law.of(dist), self.tolerance))
 
     def to_scipy(self) -> Any:
         return self.dist
@@ -115,5 +82,10 @@ def from_scipy(dist: Any, *, tolerance: float = 1e-10) -> Distribution:
     Returns
     -------
     Distribution
+
+    Raises
+    ------
+    ValueError
+        With the reason, if no table agrees with `dist`.
     """
     return FromScipy(dist, tolerance)

@@ -1,4 +1,4 @@
-"""Samplers made of other samplers: mixtures, sums, functions and chains of conditionals."""
+"""Samplers made of other samplers: sums, functions and chains of conditionals."""
 
 from __future__ import annotations
 
@@ -11,42 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.batch import Batch
-from ..core.distribution import Distribution, broadcast_shapes, require_distribution
-from ..core.law import Law, frozen
-from ..core.layout import CHUNK
-from ..core.plan import ANY_ENGINE, Plan, Steps
-from ..simd.vec import F64, I64, U64
-from .callables import UserFunction, require_callable
-from .discrete import Discrete
-
-
-def _components(components: Any, *, alike: bool) -> tuple[tuple[Distribution, ...], dict[str, Any]]:
-    """The checked components, and the shapes of the whole."""
-    if not np.iterable(components):
-        raise TypeError(f"components must be a sequence of distributions, got {components!r}")
-    parts = tuple(require_distribution("each component", part) for part in components)
-    if not parts:
-        raise ValueError("components is empty: give at least one distribution")
-    shapes = {f"component {i}": part.batch_shape for i, part in enumerate(parts)}
-    if alike and len({part.event_shape for part in parts}) > 1:
-        raise ValueError("components must all give values of one shape")
-    event_shape = parts[0].event_shape if alike else ()
-    return parts, {"batch_shape": broadcast_shapes(shapes), "event_shape": event_shape}
-
-
-def _draw(dist: Distribution, batch: Batch) -> np.ndarray:
-    return dist._plan().values(batch).reshape(batch.count, *dist.event_shape)
+from ..core.callables import UserFunction, require_callable
+from ..core.distribution import Distribution, require_distribution
+from ..core.plan import ANY_ENGINE
+from ..simd.vec import I64
+from .composite import Composite, checked_components, values_of, widened
+from .mixture import Mixture as Mixture  # pickles of format 1 look for it here
 
 
 def _trial(dist: Distribution) -> Batch:
     """A few elements, for learning what type the user's function returns."""
     shape = dist.batch_shape or (3,)
     return Batch(ANY_ENGINE, 0, 0, min(math.prod(shape), 3), shape)
-
-
-def _widened(*dtypes: np.dtype) -> np.dtype:
-    common = np.result_type(*dtypes)
-    return F64 if common.kind == "f" else I64 if common.kind in "iu" and common != U64 else common
 
 
 def _store(name: str, values: np.ndarray, out: np.ndarray) -> None:
@@ -69,91 +45,7 @@ def _given(
     return dist
 
 
-class _Composite(Distribution):
-    _calls_user = False
-
-    def _parts(self) -> Sequence[Distribution]:
-        return self.components
-
-    def _fill(self, batch: Batch, out: np.ndarray) -> None:
-        raise NotImplementedError
-
-    def _build(self, dtype: np.dtype) -> Plan:
-        plans = [part._plan() for part in self._parts()]
-        width = math.prod(self.event_shape)
-        chunk = min(CHUNK // max(width, 1), *(part.chunk for part in plans))
-        return Steps(
-            self._fill, self.dtype, *plans, width=width, calls_user=self._calls_user, chunk=chunk
-        )
-
-
-class Mixture(_Composite):
-    """Composition: pick a component by its weight, then draw from it.
-
-    Parameters
-    ----------
-    components : sequence of Distribution
-        With values of one shape.
-    weights : array_like
-        One for each component: finite, non-negative and not all zero.
-    """
-
-    def __init__(self, components: Sequence[Distribution], weights: ArrayLike) -> None:
-        parts, shapes = _components(components, alike=True)
-        chooser = Discrete(weights)
-        if len(chooser.weights) != len(parts):
-            raise ValueError(
-                f"weights has {len(chooser.weights)} entries for {len(parts)} components"
-            )
-        self._set(components=parts, weights=chooser.weights)
-        self._keep(_chooser=chooser, **shapes)
-
-    @property
-    def dtype(self) -> np.dtype:
-        return _widened(*(part.dtype for part in self.components))
-
-    def _fill(self, batch: Batch, out: np.ndarray) -> None:
-        chosen = _draw(self._chooser, batch.child(0))
-        if len(self.components) <= 4:
-            groups = [np.flatnonzero(chosen == j) for j in range(len(self.components))]
-        else:
-            order = np.argsort(
-                chosen.astype(np.min_scalar_type(len(self.components))), kind="stable"
-            )
-            groups = np.split(order, np.cumsum(np.bincount(chosen))[:-1])
-        rows = out.reshape(batch.count, *self.event_shape)
-        for j, group in enumerate(groups):
-            if group.size:
-                rows[group] = _draw(self.components[j], batch.child(j + 1).subset(group))
-
-    def _integer_range(self) -> tuple[float, float] | None:
-        known = [bounds for part in self.components if (bounds := part._integer_range())]
-        return (min(low for low, _ in known), max(high for _, high in known)) if known else None
-
-    def to_scipy(self) -> Any:
-        indices, weights = self._chooser._atoms()
-        laws, shares = [Law.of(self.components[i]) for i in indices], weights / weights.sum()
-        discrete = laws[0].discrete
-        if any(law.discrete != discrete or (discrete and self.dtype.kind == "f") for law in laws):
-            raise TypeError("SciPy has no counterpart for a mixture of atoms and other parts")
-
-        def cdf(x: np.ndarray) -> Any:
-            return sum(share * law.cdf(x) for share, law in zip(shares, laws, strict=True))
-
-        def log_density(x: np.ndarray) -> Any:
-            terms = [
-                math.log(share) + (law.source.logpmf if discrete else law.log_density)(x)
-                for share, law in zip(shares, laws, strict=True)
-            ]
-            return np.logaddexp.reduce(terms)
-
-        support = min(law.support[0] for law in laws), max(law.support[1] for law in laws)
-        return frozen(
-            discrete, support, cdf=cdf, **{"logpmf" if discrete else "logpdf": log_density}
-        )
-
-
-class Convolution(_Composite):
+class Convolution(Composite):
     """The sum of independent draws. A component listed twice is drawn twice.
 
     Parameters
@@ -163,23 +55,22 @@ class Convolution(_Composite):
     """
 
     def __init__(self, components: Sequence[Distribution]) -> None:
-        parts, shapes = _components(components, alike=True)
+        parts, shapes = checked_components(components, alike=True)
         self._set(components=parts)
         self._keep(**shapes)
 
-    @property
-    def dtype(self) -> np.dtype:
-        return _widened(I64, *(part.dtype for part in self.components))
+    def _own_dtype(self) -> np.dtype:
+        return widened(I64, *(part.dtype for part in self.components))
 
     def _fill(self, batch: Batch, out: np.ndarray) -> None:
         out[:] = 0
         for j, part in enumerate(self.components):
-            term = _draw(part, batch.child(j)).reshape(-1)
+            term = values_of(part, batch.child(j)).reshape(-1)
             out += term
             if out.dtype == I64 and ((out ^ term) & (out ^ (out - term))).min() < 0:
                 raise OverflowError("the sum of the components does not fit an int64")
 
-    def _integer_range(self) -> tuple[float, float] | None:
+    def _own_range(self) -> tuple[float, float] | None:
         known = [bounds for part in self.components if (bounds := part._integer_range())]
         return (
             (sum(low for low, _ in known), sum(high for _, high in known))
@@ -188,7 +79,7 @@ class Convolution(_Composite):
         )
 
 
-class Transformed(_Composite):
+class Transformed(Composite):
     """A function of independent draws. A component listed twice is drawn twice.
 
     Parameters
@@ -200,27 +91,26 @@ class Transformed(_Composite):
         What to draw its arguments from.
     """
 
-    _calls_user = True
+    _calls_user = _holds_all_parts = True
 
     def __init__(self, function: Callable[..., ArrayLike], *components: Distribution) -> None:
-        parts, shapes = _components(components, alike=False)
+        parts, shapes = checked_components(components, alike=False)
         self._set(function=function, components=parts)
         self._keep(_function=UserFunction("function", function), **shapes)
 
-    def _values(self, batch: Batch) -> np.ndarray:
-        return self._function(
-            *(_draw(part, batch.child(j)) for j, part in enumerate(self.components))
-        )
-
-    @cached_property
-    def dtype(self) -> np.dtype:
-        return _widened(self._values(_trial(self)).dtype)
+    def _own_dtype(self) -> np.dtype:
+        trial = _trial(self)
+        drawn = [values_of(part, trial.child(j)) for j, part in enumerate(self.components)]
+        return widened(self._function(*drawn).dtype)
 
     def _fill(self, batch: Batch, out: np.ndarray) -> None:
-        _store("function", self._values(batch), out)
+        drawn = []
+        for j, part in enumerate(self.components):
+            drawn.append(values_of(part, batch.child(j)))
+        _store("function", self._function(*drawn), out)
 
 
-class Compound(_Composite):
+class Compound(Composite):
     """A countable or continuous mixture: draw a parameter, then a value given it.
 
     Parameters
@@ -247,7 +137,9 @@ class Compound(_Composite):
         return [self.mixing]
 
     def _inner(self, batch: Batch) -> Distribution:
-        return _given("conditional", self.conditional, batch, _draw(self.mixing, batch.child(0)))
+        return _given(
+            "conditional", self.conditional, batch, values_of(self.mixing, batch.child(0))
+        )
 
     @cached_property
     def _example(self) -> Distribution:
@@ -257,15 +149,14 @@ class Compound(_Composite):
     def event_shape(self) -> tuple[int, ...]:  # type: ignore[override]
         return self._example.event_shape
 
-    @property
-    def dtype(self) -> np.dtype:
+    def _own_dtype(self) -> np.dtype:
         return self._example.dtype
 
     def _fill(self, batch: Batch, out: np.ndarray) -> None:
-        _store("conditional", _draw(self._inner(batch), batch.child(1).local()), out)
+        _store("conditional", values_of(self._inner(batch), batch.child(1).local()), out)
 
 
-class Conditional(_Composite):
+class Conditional(Composite):
     """A random vector as a chain of conditional distributions.
 
     Parameters
@@ -288,15 +179,14 @@ class Conditional(_Composite):
         return [self.first]
 
     def _coordinates(self, batch: Batch) -> np.ndarray:
-        drawn = [_draw(self.first, batch.child(0))]
+        drawn = [values_of(self.first, batch.child(0))]
         for j, step in enumerate(self.rest, start=1):
             dist = _given(f"the function for coordinate {j}", step, batch, *drawn, univariate=True)
-            drawn.append(_draw(dist, batch.child(j).local()))
+            drawn.append(values_of(dist, batch.child(j).local()))
         return np.stack(drawn, axis=1)
 
-    @cached_property
-    def dtype(self) -> np.dtype:
-        return _widened(self._coordinates(_trial(self)).dtype)
+    def _own_dtype(self) -> np.dtype:
+        return widened(self._coordinates(_trial(self)).dtype)
 
     def _fill(self, batch: Batch, out: np.ndarray) -> None:
         _store("each function", self._coordinates(batch), out)

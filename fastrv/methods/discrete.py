@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +18,7 @@ from ..core.plan import Plan, Steps
 from ..core.rules import WEIGHTS
 from ..simd.flow import Variable, while_any
 from ..simd.memory import Pointer
+from ..simd.mode import TINIEST, with_subnormals
 from ..simd.vec import I64, Vec, constant
 
 MAX_WEIGHTS = 2**30
@@ -101,6 +101,7 @@ class Discrete(Distribution):
         weights = self._scaled()[self._search_order()]
         return float(weights @ np.arange(1, len(weights) + 1) / weights.sum())
 
+    @with_subnormals
     def ppf(self, u: ArrayLike) -> Any:
         """Invert the cumulative chances, taken in the order of the table, for any method.
 
@@ -115,7 +116,7 @@ class Discrete(Distribution):
             The first value of positive weight whose cumulative chance is at least `u`.
         """
         index = np.searchsorted(
-            self._cdf, np.maximum(checked_probabilities(u), math.ulp(0.0), dtype=float)
+            self._cdf, np.maximum(checked_probabilities(u), TINIEST, dtype=float)
         )
         return index if self.values is None else self.values[index]
 
@@ -160,8 +161,11 @@ class Discrete(Distribution):
     def _density(self, x: np.ndarray) -> Any:
         return self._masses[1][np.searchsorted(self._masses[0], x)]
 
-    def to_scipy(self) -> Any:
+    def _point_masses(self) -> tuple[np.ndarray, np.ndarray]:
         if self.dtype.kind not in "biuf":
             raise TypeError(f"SciPy has no distribution on values of dtype {self.dtype}")
-        values, chances = self._masses
+        return self._masses
+
+    def to_scipy(self) -> Any:
+        values, chances = self._point_masses()
         return scipy_stats().rv_discrete(values=(values + 0, chances))()

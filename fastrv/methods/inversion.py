@@ -10,38 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.batch import Batch
-from ..core.cutpoints import checked_probabilities, guide_table, locate
+from ..core.callables import UserFunction
+from ..core.cutpoints import checked_probabilities
 from ..core.distribution import Distribution
-from ..core.formula import Draw, Formula
 from ..core.law import frozen
-from ..core.plan import Plan, Steps, evaluate
+from ..core.plan import Plan, Steps
 from ..core.rules import Rule
 from ..distributions.uniform import Uniform
-from ..simd.memory import ROW_LENGTH, Pointer
-from ..simd.vec import F64, Vec, clamp, polynomial
-from .callables import UserFunction
-from .interpolation import fit_inverse, normalised
-from .quadrature import Function, Integral, NoMassFound, scan_points
+from ..simd.mode import with_subnormals
+from ..simd.vec import F64
+from ..tables import functions
+from ..tables.inverse import Inverse
 
 TOLERANCE = Rule("from 1e-14 to 1e-3", "{0} is out of range", 1e-14, 1e-3, allows_nan=False)
-
-
-def _evaluate(u: Vec, rows: Pointer, upper: Pointer, guide: Pointer, ends: Pointer) -> Vec:
-    start, scale, *coefficients = rows.gather_rows(locate(u, upper, guide))
-    t = clamp((u - start) * scale, 0.0, 1.0)
-    return clamp(polynomial(t, coefficients), ends.load(0), ends.load(1))
-
-
-@Formula
-def _sample(draw: Draw, rows: Pointer, upper: Pointer, guide: Pointer, ends: Pointer) -> Vec:
-    return _evaluate(draw.uniform(), rows, upper, guide, ends)
-
-
-@Formula
-def _quantile(
-    draw: Draw, u: Vec, rows: Pointer, upper: Pointer, guide: Pointer, ends: Pointer
-) -> Vec:
-    return _evaluate(u, rows, upper, guide, ends)
 
 
 def _interval(support: Any) -> tuple[float, float]:
@@ -66,7 +47,8 @@ class Inversion(Distribution):
     Attributes
     ----------
     u_error : float
-        Only after `from_pdf` and `from_cdf`: the greatest ``|F(ppf(u)) - u|`` measured.
+        Only after `from_pdf` and `from_cdf`: a bound on ``|F(ppf(u)) - u|``, measured against
+        the function that was given.
     """
 
     def __init__(self, ppf: Callable[[np.ndarray], ArrayLike]) -> None:
@@ -74,6 +56,7 @@ class Inversion(Distribution):
         self._keep(_function=UserFunction("ppf", ppf))
 
     @staticmethod
+    @with_subnormals
     def from_pdf(
         pdf: Callable[[np.ndarray], ArrayLike],
         support: tuple[float, float] = (-math.inf, math.inf),
@@ -86,15 +69,15 @@ class Inversion(Distribution):
         Parameters
         ----------
         pdf : callable
-            A density on arrays, which need not be normalised.
+            A density on arrays or on numbers, which need not be normalised.
         support : (float, float)
             The ends, which may be infinite.
         tolerance : float
             The limit on ``|F(x) - u|``, from 1e-14 to 1e-3.
         points : sequence of float
-            The places of narrow peaks. The search for mass steps by 3e-5 of the distance from 0 or
-            an end, for distances from 1/16 to 6e7, and by 2% elsewhere. It can miss a peak that is
-            invisible at that spacing.
+            The places of narrow peaks. The search for mass steps by 2e-5 of the distance from 0 or
+            an end, for distances from 1/16 to 6e7, and by 1% or more elsewhere. It can miss a peak
+            that is invisible at that spacing.
 
         Returns
         -------
@@ -105,21 +88,12 @@ class Inversion(Distribution):
         ValueError
             With the reason, if the tolerance cannot be met.
         """
-        density, support = UserFunction("pdf", pdf), _interval(support)
-        tolerance, points = (
-            TOLERANCE("tolerance", tolerance),
-            np.ravel(points).astype(float).tolist(),
-        )
-        try:
-            return invert_density(
-                density, support, scan_points(support, points, 2**15), tolerance, True
-            )
-        except NoMassFound:
-            return invert_density(
-                density, support, scan_points(support, points, 2**18), tolerance, True
-            )
+        support, tolerance = _interval(support), TOLERANCE("tolerance", tolerance)
+        places = np.ravel(points).astype(float).tolist()
+        return InverseTable._of(functions.from_pdf(pdf, support, tolerance, places))
 
     @staticmethod
+    @with_subnormals
     def from_cdf(
         cdf: Callable[[np.ndarray], ArrayLike],
         support: tuple[float, float] = (-math.inf, math.inf),
@@ -131,9 +105,10 @@ class Inversion(Distribution):
         Parameters
         ----------
         cdf : callable
-            A continuous distribution function on arrays.
+            A continuous distribution function on arrays or on numbers.
         support : (float, float)
-            The ends, which may be infinite. The law is conditioned on lying between them.
+            The ends, which may be infinite. The law is conditioned on lying between them. A
+            `cdf` that seems to put an atom on the lower end is refused.
         tolerance : float
             The limit on ``|F(x) - u|``, from 1e-14 to 1e-3.
 
@@ -147,7 +122,7 @@ class Inversion(Distribution):
             With the reason, if the tolerance cannot be met.
         """
         tolerance = TOLERANCE("tolerance", tolerance)
-        return invert_cdf(UserFunction("cdf", cdf), _interval(support), tolerance, True)
+        return InverseTable._of(functions.from_cdf(cdf, _interval(support), tolerance))
 
     def _build(self, dtype: np.dtype) -> Plan:
         uniform = Uniform()._plan()
@@ -178,14 +153,16 @@ class InverseTable(Inversion):
     """What `Inversion.from_pdf` and `Inversion.from_cdf` return. It pickles without callables."""
 
     def __init__(self, rows: np.ndarray, support: tuple[float, float], u_error: float) -> None:
-        rows = np.array(rows, dtype=float, order="C").reshape(-1, ROW_LENGTH)
-        rows.flags.writeable = False
-        self._set(rows=rows, support=support, u_error=u_error)
-        upper = np.append(np.maximum.accumulate(rows[1:, 0]).clip(0, 1), 1.0)
-        # So fine a guide leaves few lanes with a step to search.
-        guide = guide_table(upper, 2**14)
-        self._keep(_tables=(rows, upper, guide, np.array(support, dtype=float)))
+        inverse = Inverse(rows, support)
+        self._set(rows=inverse.rows, support=support, u_error=u_error)
+        self._keep(_inverse=inverse, _cdf_error=u_error)
 
+    @classmethod
+    def _of(cls, table: Any) -> InverseTable:
+        """From a table that has passed the gate."""
+        return cls(table.inverse.rows, table.inverse.support, table.u_error)
+
+    @with_subnormals
     def ppf(self, u: ArrayLike) -> Any:
         """Evaluate the fitted quantile function.
 
@@ -198,75 +175,19 @@ class InverseTable(Inversion):
         -------
         float or ndarray
         """
-        u = checked_probabilities(u)
-        return evaluate(_quantile(u, *self._tables), u.shape)[()]
+        return self._inverse.ppf(checked_probabilities(u))[()]
 
     def _build(self, dtype: np.dtype) -> Plan:
-        return _sample(*self._tables)
+        return self._inverse.plan()
 
-    def _solve(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The distribution function and density that the table itself defines."""
-        index = (np.searchsorted(self.rows[:, 2], x.ravel(), side="right") - 1).clip(0)
-        start, scale, *coefficients = self.rows[index].T
-        c, series = np.array(coefficients), np.polynomial.polynomial
-        target, c[0] = x.ravel() - c[0], 0
-        slopes, t = series.polyder(c), (target / c.sum(axis=0)).clip(0, 1)
-        with np.errstate(all="ignore"):
-            for _ in range(8):
-                slope = series.polyval(t, slopes, tensor=False)
-                t = np.nan_to_num(t - (series.polyval(t, c, tensor=False) - target) / slope).clip(
-                    0, 1
-                )
-            inside = (target >= 0) & (target <= c.sum(axis=0) * (1 + 1e-9) + abs(x.ravel()) * 1e-15)
-            density = np.where(inside, 1 / abs(slope * scale), 0)
-        return (start + t / scale).reshape(x.shape), density.reshape(x.shape)
+    def _cdf(self, x: np.ndarray) -> np.ndarray:
+        return self._inverse.solve(x)[0]
 
     def _density(self, x: np.ndarray) -> Any:
-        return self._solve(x)[1]
+        return self._inverse.solve(x)[1]
 
     def to_scipy(self) -> Any:
-        return frozen(
-            False, self.support, cdf=lambda x: self._solve(x)[0], pdf=self._density, ppf=self.ppf
-        )
+        return frozen(False, self.support, cdf=self._cdf, pdf=self._density, ppf=self.ppf)
 
     def __repr__(self) -> str:
         return f"<Inversion on {self.support}: {len(self.rows)} pieces, u_error {self.u_error:.2g}>"
-
-
-def _tabulate(
-    cdf: Function,
-    x: np.ndarray,
-    support: tuple[float, float],
-    tolerance: float,
-    strict: bool,
-    error: float = 0.0,
-) -> InverseTable:
-    """Fit, then measure the kernel itself at points that the fit did not see."""
-    rows = fit_inverse(cdf, x, tolerance - error, strict)
-    u = (rows[:, :1] + (np.arange(16) + 0.5) / 16 / rows[:, 1:2]).ravel().clip(0, 1)
-    error += float(abs(cdf(InverseTable(rows, support, 0.0).ppf(u)) - u).max())
-    if strict and not error <= tolerance:
-        raise ValueError(
-            f"the inverse has an error of {error:.2g}, above tolerance {tolerance:g}: the function "
-            "is too rough, or too narrow for float64; raise `tolerance`"
-        )
-    return InverseTable(rows, support, error)
-
-
-def invert_density(
-    pdf: UserFunction,
-    support: tuple[float, float],
-    scan: np.ndarray,
-    tolerance: float,
-    strict: bool,
-) -> InverseTable:
-    with np.errstate(all="ignore"):
-        cdf = Integral(pdf, support, scan, tolerance)
-        return _tabulate(cdf, cdf.edges, support, tolerance, strict, float(cdf.error))
-
-
-def invert_cdf(
-    cdf: UserFunction, support: tuple[float, float], tolerance: float, strict: bool
-) -> InverseTable:
-    with np.errstate(all="ignore"):
-        return _tabulate(*normalised(cdf, support, tolerance), support, tolerance, strict)

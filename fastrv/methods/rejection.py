@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.batch import Batch
+from ..core.callables import UserFunction
 from ..core.distribution import Distribution, require_distribution
-from ..core.layout import pieces
+from ..core.layout import CHUNK, pieces
 from ..core.plan import Plan
 from ..core.rules import POSITIVE_FINITE, is_scalar, whole_number
 from ..distributions.uniform import Uniform
 from ..engines import Xoshiro
 from ..engines.base import Seed
 from ..simd.jit import jit
-from .callables import UserFunction
+from ..simd.mode import with_subnormals
+from .composite import values_of
+from .nesting import Nested
 from .retry import retrying
 
 # Rounding may lift the density this far over a bound that touches it.
 _SLACK = 1 + 1e-9
+# And take it this share of the bound below 0.
+_ROUNDING = 2.0**-40
 _UNIFORM = Uniform()
 
 
@@ -37,11 +42,11 @@ def _judge(
     for i in range(len(target)):
         ceiling = bound * (proposal[0] if shared else proposal[i])
         accepted[i] = uniforms[i] * ceiling < target[i]
-        holds &= (target[i] >= 0.0) & (target[i] <= ceiling * _SLACK)
+        holds &= (target[i] >= -_ROUNDING * ceiling) & (target[i] <= ceiling * _SLACK)
     return holds
 
 
-class Rejection(Distribution):
+class Rejection(Nested):
     """Acceptance-rejection: keep a proposal Y when ``U * bound * g(Y) < pdf(Y)``.
 
     Sampling raises `ValueError` at a proposal where the bound fails, and `RuntimeError` if fewer
@@ -78,21 +83,25 @@ class Rejection(Distribution):
             _envelope=given or proposal._density,
             event_shape=proposal.event_shape,
         )
+        self._limit_depth()
 
-    @property
-    def dtype(self) -> np.dtype:
+    def _parts(self) -> Sequence[Distribution]:
+        return [self.proposal]
+
+    def _own_dtype(self) -> np.dtype:
         return self.proposal.dtype
 
     def _attempt(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-        x = self.proposal._plan().values(batch.child(0)).reshape(-1, *self.event_shape)
+        x = values_of(self.proposal, batch.child(0))
         target = np.ascontiguousarray(self._target.unchecked(x), dtype=float)
         envelope = np.ascontiguousarray(self._envelope(x), dtype=float)
         accepted = np.empty(batch.count, bool)
         if not _judge(
             target, envelope, self.bound, _UNIFORM._plan().values(batch.child(1)), accepted
         ):
-            self._target.require_density(target, x)
             with np.errstate(all="ignore"):
+                rounded = (target < 0) & (target >= -_ROUNDING * self.bound * envelope)
+                self._target.require_density(np.where(rounded, 0, target), x)
                 ratio = target / (self.bound * envelope)
             worst = np.where(target <= self.bound * envelope, 0, abs(ratio)).argmax()
             raise ValueError(
@@ -105,9 +114,10 @@ class Rejection(Distribution):
         advice = "lower the bound, or propose from something closer to pdf"
         return retrying(self._attempt, self.proposal._plan(), advice, calls_user=True)
 
-    def _integer_range(self) -> tuple[float, float] | None:
+    def _own_range(self) -> tuple[float, float] | None:
         return self.proposal._integer_range()
 
+    @with_subnormals
     def acceptance_rate(self, proposals: int = 10**6, seed: Seed = 0) -> float:
         """Measure the share of proposals that are accepted.
 
@@ -124,7 +134,5 @@ class Rejection(Distribution):
         """
         proposals = whole_number("proposals", proposals, 1)
         trial = Batch(Xoshiro(seed), 0, 0, proposals, (proposals,))
-        return (
-            sum(int(self._attempt(trial.part(*span))[1].sum()) for span in pieces(proposals))
-            / proposals
-        )
+        spans = pieces(proposals, min(CHUNK, self.proposal._plan().chunk))
+        return sum(int(self._attempt(trial.part(*span))[1].sum()) for span in spans) / proposals

@@ -15,7 +15,7 @@ from ..simd.jit import jit
 Attempt = Callable[[Batch], tuple[np.ndarray, np.ndarray]]
 
 # Give up once proposals outnumber acceptances this many times, after a margin for bad luck.
-_PROPOSALS_PER_VALUE = 10**5
+PROPOSALS_PER_VALUE = 10**5
 _MARGIN = 2**23
 # A round costs about as much in Python as this many proposals.
 _ROUND_COST = 2048
@@ -52,7 +52,7 @@ def retrying(attempt: Attempt, source: Plan, advice: str, calls_user: bool = Fal
         later = batch.child(_RETRY_CHILD)
         while pending.size:
             filled = batch.count - pending.size
-            if proposals > _MARGIN + _PROPOSALS_PER_VALUE * filled:
+            if proposals > _MARGIN + PROPOSALS_PER_VALUE * filled:
                 raise RuntimeError(
                     f"only {filled} of {proposals} proposals were accepted: {advice}"
                 )

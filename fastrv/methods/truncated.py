@@ -4,31 +4,43 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.batch import Batch
-from ..core.distribution import Distribution, require_distribution, scipy_stats
+from ..core.distribution import Branch, Distribution, require_distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.law import Law, frozen
 from ..core.plan import ANY_ENGINE, Plan, Steps
-from ..core.rules import INT64_MAX, POSITIVE_FINITE, REAL, Rule, anywhere, is_scalar
+from ..core.rules import POSITIVE_FINITE, REAL, Rule, anywhere, is_scalar
+from ..distributions.integers import Integers
 from ..distributions.normal import Normal
 from ..distributions.truncated_normal import truncated_normal
+from ..distributions.uniform import least_float32
 from ..simd.elementary import next_below, raised_to
 from ..simd.vec import F32, F64, Vec, where
-from .adapters import Delegate, sampler_for
+from ..tables import continuous, lattice
+from ..tables.gate import Witness
+from ..tables.portions import TOLERANCES, Atoms, Blend, Counts, Curve, Portion, within
+from ..tables.structure import leaves, portion_of
+from .adapters import Delegate
+from .composite import values_of
 from .discrete import Discrete
-from .lattice import restricted
-from .retry import retrying
+from .inversion import InverseTable
+from .lattice import lattice_sampler, restricted
+from .mixture import Mixture
+from .nesting import Nested
+from .retry import PROPOSALS_PER_VALUE, retrying
 
 _PILOT = 4096
+_MOST32 = float(np.finfo(F32).max)
 # With less of the mass inside, a table beats rejection.
 _WORTH_REJECTING = 0.25
-# Far out, rounding in the log-density can put the first of these out of reach.
-_TOLERANCES = (1e-12, 1e-10, 1e-8)
 
 
 class _Bound(Rule):
@@ -37,7 +49,7 @@ class _Bound(Rule):
     def __call__(self, name: str, value: Any) -> Any:
         return (
             int(value)
-            if isinstance(value, int | np.integer) and abs(int(value)) <= INT64_MAX
+            if isinstance(value, int | np.integer) and abs(int(value)) <= 2**64
             else super().__call__(name, value)
         )
 
@@ -61,25 +73,28 @@ class _NormalInside(Distribution):
         self._set(loc=loc, scale=scale, low=low, high=high)
 
 
-class _Sieve(Distribution):
+class _Sieve(Nested):
     """Draws again until the value lies inside."""
 
     def __init__(self, dist: Distribution, low: float, high: float) -> None:
         self._set(dist=dist, low=low, high=high)
+        self._limit_depth()
 
-    @property
-    def dtype(self) -> np.dtype:
+    def _parts(self) -> Sequence[Distribution]:
+        return [self.dist]
+
+    def _own_dtype(self) -> np.dtype:
         return self.dist.dtype
 
     def attempt(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-        x = self.dist._plan().values(batch.child(0))
-        return x, (x >= self.low) & (x <= self.high)
+        x = values_of(self.dist, batch.child(0))
+        return x, within(x, self.low, self.high)
 
     def _build(self, dtype: np.dtype) -> Plan:
         advice = "the interval holds almost no mass, and dist has no density to build a table from"
         return retrying(self.attempt, self.dist._plan(), advice)
 
-    def _integer_range(self) -> tuple[float, float] | None:
+    def _own_range(self) -> tuple[float, float] | None:
         low, high = self.dist._integer_range() or (-math.inf, math.inf)
         low, high = max(low, self.low), min(high, self.high)
         return (math.ceil(low), math.floor(high)) if math.isfinite(high - low) else None
@@ -92,8 +107,68 @@ def _narrow(draw: Draw, x: Vec, low: Vec, high: Vec) -> Vec:
     return where(raised.to(F64) > high, next_below(raised), raised)
 
 
+def _is_spread_normal(dist: Distribution) -> bool:
+    return isinstance(dist, Normal) and not (is_scalar(dist.loc, dist.scale) and dist.scale == 0)
+
+
+def _table_of(part: Portion) -> Distribution:
+    if isinstance(part, Atoms):
+        return Discrete(part.chances, part.values)
+    if isinstance(part, Counts):
+        return lattice_sampler(part.masses, part.law.log_density)
+    if isinstance(part, Curve):
+        return InverseTable._of(part.table)
+    return Integers(*part.support, endpoint=True)
+
+
+def _mixture_of_parts(blend: Blend, dtype: np.dtype) -> Distribution:
+    """A truncated mixture is a mixture of truncated parts."""
+    samplers: list[Distribution] = []
+    for part, (_, dist, low, high) in zip(blend.parts, blend.sources, strict=True):
+        if _is_spread_normal(dist):
+            samplers.append(_NormalInside(dist.loc, dist.scale, low, high))
+        elif part.smooth and part.log_mass > math.log(_WORTH_REJECTING):
+            samplers.append(_Sieve(dist, low, high))
+        else:
+            samplers.append(_table_of(part))
+    if len(samplers) == 1 and (samplers[0].dtype.kind == "f") == (dtype.kind == "f"):
+        return samplers[0]
+    # A part of weight 0 keeps the dtype when all that had it lie outside.
+    return Mixture([*samplers, Discrete([1], np.zeros(1, dtype))], [*blend.shares, 0])
+
+
+def _one_table(law: Law, blend: Blend, low: float, high: float) -> Distribution:
+    """One table for all parts, with their blend as the gate's witness."""
+    if law.discrete:
+        masses = lattice.Routes(law, low, high).table(blend.log_mass)
+        return lattice_sampler(masses, law.log_density)
+    return InverseTable._of(continuous.Routes(law, low, high).table(TOLERANCES, Witness(blend.cdf)))
+
+
+def _for_little_mass(dist: Distribution, low: float, high: float, sieve: _Sieve) -> Distribution:
+    """The order of these choices is part of the stream."""
+    try:
+        blend = portion_of(dist, low, high)
+    except TypeError:  # a part has no known law
+        if low == high and dist.dtype.kind == "f":
+            raise ValueError("the interval is empty: low must be below high") from None
+        return sieve
+    if isinstance(dist, Mixture | Integers):
+        try:
+            with suppress(ValueError):
+                return _one_table(Law.of(dist), blend, low, high)
+        except TypeError:  # it has atoms and other parts
+            constant = any(Law.of(leaf.dist).constant for leaf in leaves(dist, -math.inf, math.inf))
+            if blend.log_mass > -math.log(PROPOSALS_PER_VALUE) and not constant:
+                return sieve
+    elif len(blend.parts) == 1 or blend.shares[1:].sum() < 1e-10:
+        atoms = isinstance(blend.parts[0], Atoms) and Law.of(dist).atoms
+        return restricted(*atoms, low, high) if atoms else _table_of(blend.parts[0])
+    return _mixture_of_parts(blend, dist.dtype)
+
+
 def _choose_sampler(dist: Distribution, low: Any, high: Any) -> Distribution:
-    if isinstance(dist, Normal):
+    if _is_spread_normal(dist):
         return _NormalInside(dist.loc, dist.scale, low, high)
     if isinstance(dist, Truncated) and not dist.batch_shape and is_scalar(low, high):
         return Truncated(dist.dist, max(low, dist.low), min(high, dist.high))._sampler
@@ -105,21 +180,16 @@ def _choose_sampler(dist: Distribution, low: Any, high: Any) -> Distribution:
     sieve = _Sieve(dist, low, high)
     if sieve.attempt(Batch(ANY_ENGINE, 0, 0, _PILOT, (_PILOT,)))[1].mean() >= _WORTH_REJECTING:
         return sieve
-    try:
-        law = Law.of(dist)
-    except TypeError:
-        return sieve
-    return sampler_for(law, low, high, _TOLERANCES)
+    return _for_little_mass(dist, low, high, sieve)
 
 
 class Truncated(Delegate):
     """A distribution conditioned on ``low <= X <= high``, quick however little mass is left.
 
     A normal uses its own rejection method. Other laws draw again while a quarter of the mass is
-    inside, and below that get a table from their density: exact for a discrete law, and with
-    ``|F(x) - u|`` at most 1e-12 for a continuous one. That limit gives way to the spacing of
-    float64 values, and up to 1e-8 to noise in the density. A law with no known density always
-    draws again.
+    inside, and below that get a table that is checked against the law: exact for a discrete one,
+    and for a continuous one with ``|F(x) - u|`` near 1e-12 and never above 1e-8, beyond the
+    rounding of x. A law with no known density always draws again.
 
     Parameters
     ----------
@@ -127,6 +197,11 @@ class Truncated(Delegate):
         Univariate.
     low, high : float or array_like
         The bounds, which may be infinite. Only a `Normal` takes array bounds or parameters.
+
+    Raises
+    ------
+    ValueError
+        If the interval holds no mass, or less than `dist` can resolve.
     """
 
     _rules = {"low": _BOUND, "high": _BOUND}
@@ -135,7 +210,7 @@ class Truncated(Delegate):
         self, dist: Distribution, low: ArrayLike = -math.inf, high: ArrayLike = math.inf
     ) -> None:
         self._set(dist=require_distribution("dist", dist, univariate=True), low=low, high=high)
-        atoms = dist.dtype.kind != "f" or isinstance(dist, Discrete)
+        atoms = not _is_spread_normal(dist)
         if anywhere(
             lambda a, b: (a > b if atoms else a >= b) | (a == math.inf) | (b == -math.inf),
             self.low,
@@ -143,38 +218,72 @@ class Truncated(Delegate):
         ):
             raise ValueError("the interval is empty: low must be below high")
         sampler = _choose_sampler(dist, self.low, self.high)
-        self._keep(_sampler=sampler, batch_shape=sampler.batch_shape)
+        self._adopt(sampler)
+
+    def _adopt(self, sampler: Distribution) -> None:
+        super()._adopt(sampler)
+        self._keep(_depth=max(sampler._depth, self.dist._depth + 1))
+
+    @cached_property
+    def _innermost(self) -> tuple[Distribution, Any, Any]:
+        """The law under all truncations in a row, and the bounds that they leave."""
+        dist, low, high = self.dist, self.low, self.high
+        while isinstance(dist, Truncated):
+            dist, low, high = dist.dist, max(low, dist.low), min(high, dist.high)
+        return dist, low, high
+
+    @cached_property
+    def _portion(self) -> Blend:
+        if self.batch_shape:
+            raise ValueError("dist must have scalar parameters")
+        return portion_of(*self._innermost)
+
+    def _branches(self) -> Sequence[Branch]:
+        return [Branch(-self._portion.log_mass, *self._innermost)]
 
     def _build(self, dtype: np.dtype) -> Plan:
         if dtype != F32 or self.dtype != F64:
             return super()._build(dtype)
-        wide = self._sampler._plan()
+        wide, (_, low, high) = self._sampler._plan(), self._innermost
+        if anywhere(
+            lambda a, b: (
+                np.logical_not(least_float32(a) <= np.minimum(b, _MOST32)) | (b < -_MOST32)
+            ),
+            low,
+            high,
+        ):
+            raise ValueError("for dtype float32, [low, high] must hold a float32")
 
         def fill(batch: Batch, out: np.ndarray) -> None:
             bounds = np.empty((2, batch.count))
-            for bound, row in zip((self.low, self.high), bounds, strict=True):
+            for bound, row in zip((low, high), bounds, strict=True):
                 batch.read(np.asarray(bound), row)
             _narrow(wide.values(batch), *bounds).fill(batch.local(), out)
 
         return Steps(fill, F32, wide)
 
     def to_scipy(self) -> Any:
-        dist = self.dist
-        if isinstance(dist, Normal):
-            below, above = (self.low - dist.loc) / dist.scale, (self.high - dist.loc) / dist.scale
+        dist, low, high = self._innermost
+        if _is_spread_normal(dist):
+            below, above = (low - dist.loc) / dist.scale, (high - dist.loc) / dist.scale
             return scipy_stats().truncnorm(below, above, dist.loc, dist.scale)
-        if not isinstance(self._sampler, _Sieve):
-            return self._sampler.to_scipy()
-        law = Law.of(dist)
+        return self._portion.to_scipy()
+
+    @cached_property
+    def _scipy(self) -> Any:
+        """The law as the sampler has it: the one to build on, but not one to check it by."""
+        sampler = self._sampler
+        if isinstance(sampler, InverseTable | Discrete):
+            return sampler._scipy
+        if not isinstance(sampler, _Sieve) or (law := Law.of(self.dist)).discrete:
+            return self.to_scipy()
         low, high = max(self.low, law.support[0]), min(self.high, law.support[1])
-        if law.discrete:
-            low, high = np.ceil(low), np.floor(high)
-        bottom = law.cdf(low - law.discrete)
-        mass, name = law.cdf(high) - bottom, "logpmf" if law.discrete else "logpdf"
+        bottom = law.cdf(low)
+        mass = law.cdf(high) - bottom
         return frozen(
-            law.discrete,
+            False,
             (low, high),
             cdf=lambda x: (law.cdf(x) - bottom) / mass,
             ppf=lambda u: law.ppf(bottom + u * mass),
-            **{name: lambda x: getattr(law.source, name)(x) - math.log(mass)},
+            logpdf=lambda x: law.source.logpdf(x) - math.log(mass),
         )

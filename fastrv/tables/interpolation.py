@@ -7,18 +7,41 @@ only the density is known", with all intervals of one level of bisection fitted 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .callables import UserFunction
-from .quadrature import Function, grid, octaves, split_points
+from ..core.callables import UserFunction
+from .grids import (
+    TINY,
+    Function,
+    Interval,
+    grid,
+    neighbours,
+    octaves,
+    share_rounded_up,
+    split_points,
+)
+from .routes import Unfit
 
 _MOST_PIECES = 2**16
+_MOST_PATIENT_PIECES = 2**19
 # Chebyshev-Lobatto points of [0, 1] for degree 5.
 _NODES = (
     np.array([0, 3 - math.sqrt(5), 5 - math.sqrt(5), 3 + math.sqrt(5), 5 + math.sqrt(5), 8]) / 8
 )
 _CHECKS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)
+
+
+class Aim(NamedTuple):
+    """What a fit works towards. The gate, not the fit, decides whether a table is good enough."""
+
+    tolerance: float
+    # Whether the error of rounding x to a float64 must fit in the tolerance too.
+    includes_rounding: bool
+    # Whether to allow for thousands of kinks, and to place mass float by float where it piles up.
+    patient: bool = False
 
 
 def tail_cut(tolerance: float) -> float:
@@ -27,9 +50,9 @@ def tail_cut(tolerance: float) -> float:
 
 
 def normalised(
-    cdf: UserFunction, support: tuple[float, float], tolerance: float
-) -> tuple[Function, np.ndarray]:
-    """The CDF conditioned on the support, and sorted points that span its mass."""
+    cdf: UserFunction, support: Interval, tolerance: float
+) -> tuple[Function, np.ndarray, Interval]:
+    """The CDF conditioned on the support, sorted points that span its mass, and its raw ends."""
     x = np.union1d(
         grid(support, octaves(-1020, 1020, 1), 64), [end for end in support if math.isfinite(end)]
     )
@@ -56,7 +79,7 @@ def normalised(
     cdf.refuse("NaN", np.isnan(y) & (abs(x) > 1e-30) & (x >= x[span][0]) & (x <= x[span][-1]), x)
     if u[np.isfinite(u)].max() > 1 + tolerance or np.nanmin(u[risen[0] :][:8]) < 1 - tolerance:
         raise ValueError("cdf must never decrease, nor exceed its value at the end of the support")
-    return lambda x: (cdf(x) - bottom) / (top - bottom), x[span][~np.isnan(y[span])]
+    return lambda x: (cdf(x) - bottom) / (top - bottom), x[span][~np.isnan(y[span])], (bottom, top)
 
 
 def _quantiles(cdf: Function, x: np.ndarray, cut: float) -> np.ndarray:
@@ -83,35 +106,61 @@ def _interpolate(t: np.ndarray, x: np.ndarray) -> np.ndarray:
     return c
 
 
-def fit_inverse(cdf: Function, x: np.ndarray, tolerance: float, strict: bool) -> np.ndarray:
-    """Rows of (u at the start, 1 / width in u, six coefficients) over the mass that `x` spans.
+def _single_values(
+    cdf: Function, support: Interval, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
+    """Two constant rows for each step between neighbouring floats, which share its mass."""
+    u = [cdf(x.clip(*support)) for x in (neighbours(low, -1), low, high, neighbours(high, 1))]
+    before = np.where(low <= support[0], np.inf, u[1] - u[0])
+    after = np.where(high >= support[1], np.inf, u[3] - u[2])
+    parting = u[2] - (u[2] - u[1]) * share_rounded_up(before, u[2] - u[1], after)
+    rows = np.zeros((2 * len(low), 8))
+    rows[:, 0], rows[:, 2] = np.append(u[1], parting), np.append(low, high)
+    widths = np.append(parting - u[1], u[2] - parting)
+    rows[:, 1] = 1 / widths
+    return rows[widths > 0]
 
-    Unless `strict`, the error that comes from rounding x to float64 is let pass.
-    """
+
+def fit_inverse(
+    cdf: Function,
+    x: np.ndarray,
+    support: Interval,
+    aim: Aim,
+    kinks: Sequence[float] | np.ndarray = (),
+) -> np.ndarray:
+    """The rows of an `Inverse` over the mass that `x` spans."""
+    tolerance, strict, patient = aim
     cut = tail_cut(tolerance)
     edges = _quantiles(cdf, x, cut)
+    if patient:
+        edges = np.union1d(
+            x[[0, -1]], np.append(edges[abs(edges) > TINY], [-TINY, 0, TINY, *kinks])
+        )
+        edges = edges[(edges >= x[0]) & (edges <= x[-1])]
     low, high = edges[:-1], edges[1:]
     done: list[np.ndarray] = []
     while low.size:
-        if low.size + sum(map(len, done)) > _MOST_PIECES:
-            raise ValueError(
+        count = low.size + sum(map(len, done))
+        if low.size > _MOST_PIECES or count > (_MOST_PATIENT_PIECES if patient else _MOST_PIECES):
+            raise Unfit(
                 f"the inverse cannot reach tolerance {tolerance:g} near x = {np.median(low)}: "
                 "the function is too rough or too noisy there; raise `tolerance`"
             )
+        if patient and not strict and (single := neighbours(low, 1) >= high).any():
+            done.append(_single_values(cdf, support, low[single], high[single]))
+            low, high = low[~single], high[~single]
+            continue
         nodes = low + (high - low) * _NODES[:, None]
         nodes[-1] = high
         u = cdf(nodes.ravel()).reshape(nodes.shape)
-        if (falling := np.diff(u, axis=0).min(axis=0) < -tolerance).any():
-            raise ValueError(f"cdf must never decrease, but does near x = {low[falling][0]:.17g}")
         width = u[-1] - u[0]
         rounding = width * (np.spacing(np.maximum(abs(low), abs(high))) / (high - low))
-        if (
-            strict
-            and (
-                coarse := (rounding > 1.5 * tolerance) & (high - low < 2.0**-20 * abs(low) + 1e-300)
-            ).any()
-        ):
-            raise ValueError(
+        wobble = abs(rounding) if patient and not strict else 0
+        if (falling := np.diff(u, axis=0).min(axis=0) < -tolerance - wobble).any():
+            raise Unfit(f"cdf must never decrease, but does near x = {low[falling][0]:.17g}")
+        coarse = (rounding > 1.5 * tolerance) & (high - low < 2.0**-20 * abs(low) + 1e-300)
+        if strict and coarse.any():
+            raise Unfit(
                 f"no float64 meets tolerance {tolerance:g} near x = {low[coarse][0]:.17g}: the "
                 "distribution jumps, has a pole or is too narrow there; raise `tolerance`"
             )
@@ -131,6 +180,8 @@ def fit_inverse(cdf: Function, x: np.ndarray, tolerance: float, strict: bool) ->
         room = (tolerance - 0.6 * rounding).clip(tolerance / 10) if strict else tolerance
         limit = np.minimum(room / 2, width / 1000 + cut / 4)
         good = orderly & (error.max(axis=0) <= (limit if strict else limit + 2 * rounding))
+        if patient:
+            good &= (rounding <= tolerance) | (rounding <= width / 64)
 
         middle = split_points(low, high)
         straight = ~good & ((width <= cut) | (middle <= low) | (middle >= high))
@@ -140,4 +191,5 @@ def fit_inverse(cdf: Function, x: np.ndarray, tolerance: float, strict: bool) ->
         again = ~(good | straight)
         low, high = np.append(low[again], middle[again]), np.append(middle[again], high[again])
     rows = np.concatenate(done)
-    return rows[np.argsort(rows[:, 2], kind="stable")]
+    rows = rows[rows[:, 1] < np.inf]  # no uniform falls in so thin a piece
+    return rows[np.lexsort((rows[:, 0], rows[:, 2]))]

@@ -2,33 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..core.layout import CHUNK, pieces
+from .layout import CHUNK, pieces
+
+# What NumPy says when `math.exp` or an `if` meets an array.
+_WANTS_NUMBERS = re.compile("converted to Python scalars|truth value of an array")
+
+
+def _one_by_one(function: Callable[..., Any], *arguments: np.ndarray) -> np.ndarray:
+    def at(*point: Any) -> Any:
+        try:
+            return function(*point)
+        except (OverflowError, ZeroDivisionError):
+            return math.nan  # where NumPy would go on with an infinity
+        except ValueError as error:
+            if not re.search("math domain error|expected a .* input", str(error)):
+                raise
+            return math.nan
+
+    return np.array(list(map(at, *arguments)))
 
 
 class UserFunction:
-    """A function of arrays that returns one number for each element."""
+    """A function of arrays, or of numbers, that returns one number for each element."""
 
     def __init__(self, name: str, function: Any) -> None:
         self.name, self._function = name, require_callable(name, function)
 
     def _call(self, arguments: Sequence[np.ndarray]) -> Any:
+        function = self._function
         try:
-            return self._function(*arguments)
+            # Copies, because the function may work in place.
+            return function(*(x.copy() for x in arguments))
         except Exception as error:
-            plain = getattr(self._function, "py_func", getattr(self._function, "_pyfunc", None))
-            if plain is None or not (
-                isinstance(error, TypeError) or "Typing" in type(error).__name__
-            ):
-                raise
-        # A Numba function written for scalars: compile it for arrays.
-        import numba
+            plain = getattr(function, "py_func", getattr(function, "_pyfunc", None))
+            if plain and (isinstance(error, TypeError) or "Typing" in type(error).__name__):
+                import numba
 
-        self._function = numba.vectorize(plain)
+                self._function = numba.vectorize(plain)
+            elif _WANTS_NUMBERS.search(str(error)) and all(x.ndim == 1 for x in arguments):
+                self._function = partial(_one_by_one, function)
+            else:
+                raise
         return self._function(*arguments)
 
     def unchecked(self, *arguments: np.ndarray) -> np.ndarray:
@@ -37,8 +59,9 @@ class UserFunction:
         if count > CHUNK:
             parts = [[x[low:high] for x in arguments] for low, high in pieces(count)]
             return np.concatenate([self.unchecked(*part) for part in parts])
-        # Copies, because the function may work in place.
-        result = np.asarray(self._call([x.copy() for x in arguments]))
+        if count == 1:  # a function of numbers would take one element for a number
+            return self.unchecked(*(x.repeat(2, axis=0) for x in arguments))[:1]
+        result = np.asarray(self._call(arguments))
         if result.shape != (count,):
             raise ValueError(
                 f"{self.name} returned shape {result.shape} for {count} points: it must return "

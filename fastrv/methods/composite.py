@@ -1,0 +1,72 @@
+"""The base of samplers whose values Python puts together from those of others."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.batch import Batch
+from ..core.distribution import Distribution, broadcast_shapes, require_distribution
+from ..core.layout import CHUNK, pieces
+from ..core.plan import Plan, Steps
+from ..simd.vec import F64, I64, U64
+from .nesting import Nested
+
+
+def checked_components(
+    components: Any, *, alike: bool
+) -> tuple[tuple[Distribution, ...], dict[str, Any]]:
+    """The checked components, and the shapes of the whole."""
+    if not np.iterable(components):
+        raise TypeError(f"components must be a sequence of distributions, got {components!r}")
+    parts = tuple(require_distribution("each component", part) for part in components)
+    if not parts:
+        raise ValueError("components is empty: give at least one distribution")
+    shapes = {f"component {i}": part.batch_shape for i, part in enumerate(parts)}
+    if alike and len({part.event_shape for part in parts}) > 1:
+        raise ValueError("components must all give values of one shape")
+    event_shape = parts[0].event_shape if alike else ()
+    return parts, {"batch_shape": broadcast_shapes(shapes), "event_shape": event_shape}
+
+
+def values_of(dist: Distribution, batch: Batch) -> np.ndarray:
+    plan = dist._plan()
+    out = np.empty((batch.count, *dist.event_shape), plan.dtype)
+    for low, high in pieces(batch.count if out.size else 0, plan.chunk):
+        part = batch if high - low == batch.count else batch.part(low, high)
+        plan.fill(part, out[low:high].reshape(-1))
+    return out
+
+
+def widened(*dtypes: np.dtype) -> np.dtype:
+    common = np.result_type(*dtypes)
+    return F64 if common.kind == "f" else I64 if common.kind in "iu" and common != U64 else common
+
+
+class Composite(Nested):
+    _calls_user = False
+    # Whether the values of all parts are in memory at once.
+    _holds_all_parts = False
+
+    def _set(self, **arguments: Any) -> None:
+        super()._set(**arguments)
+        self._limit_depth()
+
+    def _parts(self) -> Sequence[Distribution]:
+        return self.components
+
+    def _fill(self, batch: Batch, out: np.ndarray) -> None:
+        raise NotImplementedError
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        plans = [part._plan() for part in self._parts()]
+        width = math.prod(self.event_shape)
+        chunk = min(CHUNK // max(width, 1), *(part.chunk for part in plans))
+        if self._holds_all_parts:
+            chunk = min(chunk, max(8 * CHUNK // sum(part.width or 1 for part in plans), 64))
+        return Steps(
+            self._fill, self.dtype, *plans, width=width, calls_user=self._calls_user, chunk=chunk
+        )

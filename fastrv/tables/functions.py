@@ -1,0 +1,136 @@
+"""The routes from the user's own density or distribution function to an inverse table."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.callables import UserFunction
+from .gate import Promise, Witness, admit
+from .grids import TINY, Interval, grid, octaves, scan_points
+from .interpolation import Aim, fit_inverse, normalised
+from .inverse import Inverse
+from .quadrature import PATIENT, QUICK, SECOND_OPINION, Integral, NoMassFound
+from .routes import Budget, Unfit, first_to_pass
+
+_FINE, _FINEST = 2**15, 2**18
+# How far the witness's scan lies from the builder's, in steps.
+SCAN_OFFSET = 0.382
+
+
+class Admitted(NamedTuple):
+    """A table that has passed the gate."""
+
+    inverse: Inverse
+    u_error: float
+
+
+def fit_density(
+    pdf: UserFunction, support: Interval, scan: np.ndarray, aim: Aim, attainable: float = 0.0
+) -> Inverse:
+    """`attainable` is the least error of an integral over so few floats."""
+    tolerance = aim.tolerance if aim.patient else max(aim.tolerance, attainable)
+    cdf = Integral(pdf, support, scan, tolerance, PATIENT if aim.patient else QUICK, (), attainable)
+    rest = aim._replace(tolerance=aim.tolerance / 2 if aim.patient else tolerance - cdf.error)
+    return Inverse(fit_inverse(cdf, cdf.edges, support, rest, cdf.jumps), support)
+
+
+def integrate_again(
+    pdf: UserFunction, inverse: Inverse, scan: np.ndarray, tolerance: float, attainable: float = 0.0
+) -> Integral:
+    """A witness from another rule and another scan, which also looks where the table has mass."""
+    places, (low, high) = inverse.rows[:, 2], inverse.support
+    scan = np.union1d(scan, places[(places > low) & (places < high) & (abs(places) >= TINY)])
+    return Integral(pdf, inverse.support, scan, tolerance, SECOND_OPINION, places, attainable)
+
+
+def from_pdf(
+    function: Any, support: Interval, tolerance: float, points: Sequence[float]
+) -> Admitted:
+    pdf = UserFunction("pdf", Budget().counting(UserFunction("pdf", function).unchecked))
+    second_scan = cache(partial(scan_points, support, points, _FINE, SCAN_OFFSET))
+    blind = True
+
+    def route(scan: np.ndarray, patient: bool) -> Admitted:
+        nonlocal blind
+        try:
+            blind = False
+            inverse = fit_density(pdf, support, scan, Aim(tolerance, True, patient))
+        except NoMassFound:
+            blind = True
+            raise
+        integral = integrate_again(pdf, inverse, second_scan(), tolerance)
+        if integral.hidden > tolerance / 2:
+            raise ValueError(
+                "some of the mass of pdf lies where it overflows or underflows: it is not "
+                "integrable, or its tail is too heavy or its pole too sharp for float64"
+            )
+        witness = Witness(integral, integral.error + integral.hidden)
+        return Admitted(inverse, admit(inverse, witness, Promise(tolerance, True)))
+
+    def routes() -> Iterator[Callable[[], Admitted]]:
+        scan = scan_points(support, points, _FINE)
+        yield partial(route, scan, False)
+        if blind:
+            scan = scan_points(support, points, _FINEST)
+            yield partial(route, scan, False)
+        yield partial(route, second_scan() if blind else np.union1d(scan, second_scan()), True)
+
+    return first_to_pass(routes())
+
+
+def _is_cut_from_a_wider_law(cdf: UserFunction, low: float, tolerance: float) -> bool:
+    """Whether ``cdf(low) > 0`` is mass below the support, and not an atom on its end.
+
+    A true distribution function falls smoothly to 0 and stays there. A bare formula, such as
+    1 - exp(-x), goes on past its root: it counts if `low` is not 0, and the root is a round number
+    or one that the formula only touches.
+    """
+
+    def descent(x: np.ndarray) -> tuple[np.ndarray, int]:
+        """The values at falling `x`, and the index of the last that is positive and no greater."""
+        y = cdf.unchecked(x).astype(float)
+        going = np.append((y[1:] > 0) & (y[1:] <= y[:-1] + tolerance * y[:-1]), False)
+        return y, int(going.argmin())
+
+    x = np.append(grid((-math.inf, low), octaves(-1020, 1020, 4), 0), low)[::-1]
+    try:
+        y, last = descent(x)
+        start, beyond = y[0], y[last + 1 :]
+        for _ in range(12):
+            x = np.linspace(x[max(last - 1, 0)], x[min(last + 1, len(x) - 1)], 65)
+            y, last = descent(x)
+    except (ValueError, ArithmeticError):
+        return False
+    root, has_fallen = x[last], y[last] <= 1e-6 * start
+    if root == low or not (has_fallen or beyond[:1].tolist() == [0]):
+        return False
+    if not (abs(beyond) > tolerance).any():
+        return True
+    is_round = abs(root - float(f"{root:.6g}")) <= 1e-12 * max(abs(root), abs(low))
+    return low != 0 and (is_round or not (beyond < -tolerance).any())
+
+
+def from_cdf(function: Any, support: Interval, tolerance: float) -> Admitted:
+    given = UserFunction("cdf", Budget().counting(UserFunction("cdf", function).unchecked))
+
+    def route(patient: bool) -> Admitted:
+        cdf, x, (bottom, top) = normalised(given, support, tolerance)
+        is_chance = tolerance * top < bottom and top <= 1 + tolerance
+        if is_chance and not _is_cut_from_a_wider_law(given, support[0], tolerance):
+            raise ValueError(
+                f"cdf is {bottom:.6g} at the lower end of the support, {support[0]}. For an atom "
+                "there, mix this law with a Discrete; to condition on the support, subtract that "
+                "value from cdf and divide by what is left"
+            )
+        inverse = Inverse(fit_inverse(cdf, x, support, Aim(tolerance, True, patient)), support)
+        rounding = 2.0**-53 * max(abs(bottom), abs(top)) / (top - bottom)
+        if rounding > tolerance:
+            raise Unfit(f"cdf rises by only {top - bottom:.2g}: too little for float64")
+        return Admitted(inverse, admit(inverse, Witness(cdf, rounding), Promise(tolerance, True)))
+
+    return first_to_pass(partial(route, patient) for patient in (False, True))

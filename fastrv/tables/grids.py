@@ -1,0 +1,79 @@
+"""Points at which to look at a function whose place and scale are unknown."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+Function = Callable[[np.ndarray], np.ndarray]
+Interval = tuple[float, float]
+
+LARGEST, TINY = 2.0**1020, 2.0**-1020
+# Each anchor adds 18,000 points to a scan.
+_MOST_ANCHORS = 1024
+
+
+def octaves(first: int, last: int, per_octave: int, offset: float = 0.0) -> np.ndarray:
+    """Points from 2**first to 2**last, evenly spaced within each doubling."""
+    steps = (np.arange(per_octave) + offset) / per_octave
+    return np.ldexp(1 + steps, np.arange(first, last)[:, None]).ravel()
+
+
+def grid(
+    support: Interval, distances: np.ndarray, linear: int, points: Any = (), offset: float = 0.0
+) -> np.ndarray:
+    """Sorted points inside the support: at `distances` from 0, from the ends and from `points`."""
+    low, high = support
+    near = points if len(points) <= _MOST_ANCHORS else ()
+    anchors = [x for x in {0.0, low, high, *near} if math.isfinite(x)]
+
+    def inside(x: np.ndarray) -> np.ndarray:
+        return x[(x > max(low, -LARGEST)) & (x < min(high, LARGEST))]
+
+    with np.errstate(over="ignore"):
+        parts = [inside(anchor + sign * distances) for anchor in anchors for sign in (-1, 1)]
+    if math.isfinite(high - low):
+        parts.append(inside(low + (high - low) * (np.arange(linear) + (0.5 - offset)) / linear))
+    return np.unique(np.concatenate([*parts, inside(np.array(points, float))]))
+
+
+def scan_points(
+    support: Interval, points: Any = (), fineness: int = 0, offset: float = 0.0
+) -> np.ndarray:
+    """Points at every magnitude, with `fineness` more to each doubling from 1/16 to 2**26.
+
+    An `offset` between 0 and 1/2 gives a scan that falls between the points of the plain one.
+    """
+    distances = np.append(octaves(-1020, 1020, 2, offset), octaves(-30, 50, 64, offset))
+    coarse = grid(support, distances, 4096, points, offset)
+    if not fineness:
+        return coarse
+    fine = grid(support, octaves(-4, 26, fineness, offset), 16 * fineness, (), offset)
+    return np.union1d(coarse, fine)
+
+
+def split_points(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Midpoints, geometric where an interval spans several magnitudes."""
+    small, large = np.minimum(abs(low), abs(high)), np.maximum(abs(low), abs(high))
+    wide = (np.sign(low) == np.sign(high)) & (large / 4 > small)
+    return np.where(wide, np.sign(low) * np.sqrt(small) * np.sqrt(large), low / 2 + high / 2)
+
+
+def neighbours(x: np.ndarray, direction: int) -> np.ndarray:
+    """The next value up (1) or down (-1) that a table can give. Below `TINY` there is only 0."""
+    stepped = np.nextafter(x, direction * np.inf)
+    flushed = np.where(x * direction < 0, 0.0, direction * TINY)
+    return np.where(abs(stepped) < TINY, flushed, stepped)
+
+
+def share_rounded_up(before: np.ndarray, mass: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """How much of the `mass` between two neighbouring floats lies nearer to the upper one.
+
+    The masses of the steps `before` and `after` show a pole, where it follows a power law.
+    Give infinity for a step outside the support.
+    """
+    share = np.where(before < after, mass / (mass + before), after / (mass + after))
+    return np.where(np.isfinite(share), share, 0.5).clip(0, 1)
