@@ -44,6 +44,13 @@ def _ordered(values: np.ndarray) -> np.ndarray:
     return np.sort(x)
 
 
+def _unmasked(x: Any) -> np.ndarray:
+    """NaN, which is not drawn, in place of masked values."""
+    return (
+        np.ma.filled(x.astype(float), np.nan) if isinstance(x, np.ma.MaskedArray) else np.asarray(x)
+    )
+
+
 def _quantiles(ordered: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return ordered[(levels * len(ordered)).astype(int)]
 
@@ -195,9 +202,9 @@ def scatter(
     if isinstance(x, Engine | Generator):
         rng = Generator(x) if isinstance(x, Engine) else copy.deepcopy(x)
         x = rng.random(points + dimensions - 1)
-    x, names = np.asarray(x), ["x", "y", "z"]
+    x, names = _unmasked(x), ["x", "y", "z"]
     if y is not None:
-        columns = [as_values("x", x), as_values("y", y)]
+        columns = [as_values("x", x), as_values("y", _unmasked(y))]
         if len(columns[0]) != len(columns[1]):
             raise ValueError(f"x has {len(columns[0])} values, but y has {len(columns[1])}")
     elif x.ndim == 2 and x.shape[1] in (2, 3):
