@@ -275,3 +275,32 @@ def test_a_missing_extra_says_what_to_install(package, code, extra):
     setup = f"import sys, fastrv; from fastrv.cli import main; sys.modules[{package!r}] = None; "
     assert f"fastrv[{extra}]" in python("-c", setup + code, check=False).stderr
     assert not os.listdir()
+
+
+def shell(script):
+    """Run a script in which `fastrv` is the command; return the exit code of its first stage."""
+    script = f'fastrv() {{ {" ".join(FASTRV)} "$@"; }}; {script}; exit ${{PIPESTATUS[0]}}'
+    return subprocess.run(["bash", "-c", script], env=environment(), timeout=120).returncode
+
+
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "/proc/self/fd/1", "link.csv"])
+def test_a_name_for_an_open_file_appends_to_it(name, tmp_path):
+    (tmp_path / "log.csv").write_text("old\n")
+    os.symlink("/dev/stdout", "link.csv")
+    assert shell(f"fastrv sample integers --low 1 -n 1 --seed 1 -o {name} >> log.csv") == 0
+    assert (tmp_path / "log.csv").read_text() == "old\nvalue\n0\n"
+
+
+@pytest.mark.parametrize("streams", ["2>&1 | true", "2>&-", ">&- 2>&-", "2>/dev/full"])
+def test_a_message_that_cannot_be_shown_loses_no_file(streams):
+    assert shell(f"fastrv sample normal -n 5 -o x.npy {streams}") == 0
+    assert np.load("x.npy").shape == (5,)
+
+
+def test_closed_streams_change_neither_data_nor_verdict(tmp_path):
+    assert shell("fastrv sample integers --low 1 -n 1 > x.csv 2>&-") == 0
+    assert (tmp_path / "x.csv").read_text() == "value\n0\n"
+    assert shell("fastrv sample normal -n 1 >&- 2>/dev/null") == 1
+    np.save("x.npy", np.ones(99))
+    assert shell("fastrv check normal -i x.npy | true") == 1
+    assert shell("fastrv sample nromal -n 1 2>&1 | true") == 2

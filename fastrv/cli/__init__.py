@@ -1,6 +1,5 @@
 """The ``fastrv`` command."""
 
-import os
 import signal
 import sys
 import warnings
@@ -11,6 +10,7 @@ from typing import Any
 from .. import __version__
 from . import commands
 from .arguments import UsageError, closest
+from .console import claim_standard_streams, silence, tell
 
 _COMMANDS = {
     "sample": commands.sample,
@@ -37,11 +37,12 @@ def _dispatch(arguments: list[str]) -> int:
 
 
 def _say(kind: str, message: Any) -> None:
-    print(f"fastrv: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    tell(f"fastrv: {kind}: {' '.join(str(message).split())}")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return the exit code: 2 for bad arguments, 1 for other failures."""
+    claim_standard_streams()
     with suppress(ValueError):  # only the main thread may set a handler
         # Leaving by an exception removes the unfinished file.
         signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
@@ -54,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _say("error", "interrupted")
         code = 130
-    except BrokenPipeError:
+    except BrokenPipeError:  # the reader of the data has had enough
         code = 0
     except (ValueError, TypeError, OverflowError) as error:
         _say("error", error)
@@ -65,5 +66,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
     with suppress(OSError, ValueError):
         # Python flushes at exit, which would fail again, or block, and print a traceback.
         if arguments is None:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            silence(sys.stdout.fileno())
     return code

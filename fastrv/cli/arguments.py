@@ -7,7 +7,6 @@ import difflib
 import inspect
 import re
 import secrets
-import sys
 from collections.abc import Callable, Iterable
 from decimal import Decimal, InvalidOperation
 from functools import partial
@@ -21,6 +20,7 @@ from ..engines import LCG, Engine, Philox, Xoshiro
 from ..generator import Generator
 from ..generator.documentation import parameter_section
 from ..methods.discrete import Discrete
+from .console import tell
 
 LAWS: dict[str, type[Distribution]] = {
     re.sub(r"(?<=.)(?=[A-Z])", "-", law.__name__).lower(): law
@@ -225,4 +225,4 @@ def make_generator(options: argparse.Namespace) -> Generator:
 
 def announce_seed(options: argparse.Namespace) -> None:
     if options.chose_seed:
-        print(f"seed: {options.seed}", file=sys.stderr, flush=True)
+        tell(f"seed: {options.seed}")

@@ -6,6 +6,7 @@ import itertools
 import math
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..extras import require
 from ..simd import cache
 from ..simd.jit import JITTED
 from ..simd.routine import ROUTINES
+from . import console
 from .arguments import (
     LAWS,
     Parser,
@@ -94,7 +96,7 @@ def check(arguments: list[str]) -> int:
     )
     parser.add_argument("--alpha", type=float, default=1e-3, help="the level of the tests")
     options, dist = read_with_law(parser, arguments)
-    diagnostics.as_reference(dist)
+    diagnostics.reference_law(dist)
     if options.plot:
         figure = require("matplotlib.figure", "plot").Figure((13, 4), layout="constrained")
         kind = closest(
@@ -108,7 +110,7 @@ def check(arguments: list[str]) -> int:
         values = make_generator(options).sample(dist, options.size, dtype=options.dtype)
         announce_seed(options)
     report = diagnostics.check(values, dist, alpha=options.alpha)
-    print(f"{dist!r}\n\n{report}")
+    console.report(f"{dist!r}\n\n{report}")
     if options.plot:
         from .. import plot
 
@@ -117,7 +119,7 @@ def check(arguments: list[str]) -> int:
         plot.qq(values, dist, middle)
         plot.scatter(values.reshape(-1), ax=right).set_title("Successive values")
         figure.suptitle(repr(dist))
-        with destination(options.plot, binary=True) as file:
+        with suppress(BrokenPipeError), destination(options.plot, binary=True) as file:
             figure.savefig(file, format=kind)
     return 0 if report.passed else 1
 

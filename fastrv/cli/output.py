@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -74,9 +75,24 @@ FORMATS: dict[str, Writer] = {"npy": _npy, "raw": _raw, "csv": _csv, "parquet": 
 _OTHER_EXTENSIONS = {"bin": "raw", "pq": "parquet"}
 
 
+def _descriptor(path: str) -> tuple[bool, int] | None:
+    """For a name such as /dev/stdout: whether the open file is this process's, and its number."""
+    for _ in range(40):
+        folder, name = os.path.split(os.path.abspath(path))
+        folder = os.path.realpath(folder)
+        if name.isdecimal() and (
+            owner := re.fullmatch(r"/dev/fd|/proc/(\d+)(/task/\d+)?/fd", folder)
+        ):
+            return owner[1] in (None, str(os.getpid())), int(name)
+        if not os.path.islink(path):
+            break
+        path = os.path.join(folder, os.readlink(path))
+    return None
+
+
 def _is_special(path: str) -> bool:
-    """A device or a pipe, which must be written to and never replaced."""
-    return os.path.exists(path) and not os.path.isfile(path)
+    """A device, a pipe or a file already open, which must be written to and never replaced."""
+    return bool(_descriptor(path)) or (os.path.exists(path) and not os.path.isfile(path))
 
 
 def pick_format(path: str, name: str | None) -> str:
@@ -120,7 +136,13 @@ def _open(path: str) -> Iterator[BinaryIO]:
         sys.stdout.buffer.flush()
         return
     if _is_special(path):
-        with open(path, "wb") as device:
+        # The descriptor itself knows whether the shell opened it to append.
+        is_own, number = _descriptor(path) or (False, 0)
+        with (
+            open(os.dup(number), "wb")
+            if is_own
+            else open(path, "ab" if os.path.isfile(path) else "wb") as device
+        ):
             yield device
         return
     target = os.path.realpath(path)
