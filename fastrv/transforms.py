@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from .core.distribution import broadcast_shapes
 from .core.formula import Draw, Formula
-from .core.plan import Kernel, evaluate
+from .core.kernel import Kernel
+from .core.plan import evaluate
 from .core.rules import POSITIVE_PROBABILITY, PROBABILITY, Rule, one_of, whole_number
 from .distributions.normal import hastings_quantile, polar_pair
 from .simd.elementary import log, sincos_turns

@@ -17,6 +17,7 @@ from ..core.layout import CHUNK
 from ..core.words import raw_words
 from ..engines.base import STREAM_LENGTH
 from ..extras import require
+from ..generator.small import LawEntry
 from ..simd import cache
 from ..simd.jit import JITTED
 from ..simd.routine import ROUTINES
@@ -179,6 +180,7 @@ def warmup(arguments: list[str]) -> None:
         *JITTED,
         *ROUTINES,
         *(routine for formula in FORMULAS for routine in formula.routines()),
+        *(e.builders.routine(key) for e in LawEntry.all.values() for key in e.builders.usual()),
     ]
     with _progress(len(work), " kernels") as bar:
         for item in work:

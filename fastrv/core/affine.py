@@ -5,14 +5,18 @@ BLAS orders its sums by CPU and by the number of rows. Here every sum runs in in
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Any
 
-from ..simd.flow import Variable, count_up
-from ..simd.memory import Pointer
+from ..simd.flow import Variable, count_up, if_any
+from ..simd.memory import Pointer, copy_bytes
+from ..simd.paths import empty, plain
+from ..simd.records import Space
 from ..simd.routine import has_avx512, routine
-from ..simd.vec import F64, I64, Vec, fma
-from .batch import Batch
-from .plan import Plan
+from ..simd.vec import F64, I64, Vec, fma, maximum, where, word
+from .job import Job, Node
+from .layout import CHUNK
+from .plan import UNBUFFERED_CHUNK, Plan
+from .rows import rows_in
 
 _COLUMNS = 8
 _MOST_ROWS = 8
@@ -38,29 +42,80 @@ def _multiply(
             (target + 4 * block * width).prefetch(1)
 
 
-class Affine:
-    """Holds the matrix as panels of eight columns, each without its trailing rows of zeros."""
+class _AffineNode(Node):
+    source: Vec
+    # The most rows to work on at once.
+    rows: Vec
+    depth: Vec
+    width: Vec
+    panels: Vec
+    lengths: Vec
 
-    def __init__(self, shift: np.ndarray, matrix: np.ndarray) -> None:
-        self.depth, self.width = matrix.shape
-        padded = np.zeros((self.depth + 1, -(-self.width // _COLUMNS) * _COLUMNS))
-        padded[0, : self.width], padded[1:, : self.width] = shift, matrix
-        self._panels = padded.reshape(self.depth + 1, -1, _COLUMNS).transpose(1, 0, 2).copy()
-        self._lengths = (self._panels.any(axis=2) * np.arange(self.depth + 1, dtype=I64)).max(
-            axis=1
+
+@routine
+def _cut(shift: Vec, matrix: Vec, depth: Vec, width: Vec, panels: Vec, lengths: Vec) -> None:
+    with count_up(0, width, _COLUMNS) as first:
+        panel, length = (
+            Pointer(panels, F64) + first * (depth + 1),
+            Pointer(lengths, I64) + (first >> 3),
         )
-        self._matrix = self.depth, self._panels.ctypes.data, self._lengths.ctypes.data, self.width
+        length[0] = 0
+        with count_up(0, depth + 1) as k, count_up(0, _COLUMNS) as j:
+            row = Pointer(where(k == 0, shift, matrix + 8 * (k - 1) * width), F64)
+            panel[k * _COLUMNS + j] = 0.0
+            with if_any(first + j < width):
+                panel[k * _COLUMNS + j] = row[first + j]
+                length[0] = where(row[first + j] != 0.0, k, length[0])
 
-    def __call__(self, source: Plan, batch: Batch, out: np.ndarray) -> None:
-        """Map the values of `source`, `depth` to a row, into the flat array `out`."""
-        rows = out.size // self.width
-        z = np.empty((rows + _MOST_ROWS) * self.depth)
-        source.fill(batch, z[: rows * self.depth])
-        z[rows * self.depth :] = 0.0
+
+def _sizes(rows: Any, depth: Any, width: Any) -> tuple[Any, Any]:
+    """The bytes for the inputs, and for the last rows of the result."""
+    return 8 * (rows + _MOST_ROWS) * depth, 8 * (3 * _MOST_ROWS + 1) * (width + 1)
+
+
+@routine
+def _map_rows(address: Vec, job_address: Vec, out: Vec) -> None:
+    node, job = _AffineNode(address), Job(job_address)
+    depth, width, matrix = (
+        node.depth,
+        node.width,
+        (node.depth, node.panels, node.lengths, node.width),
+    )
+    space = Space(job.space)
+    z, last = map(space.take, _sizes(node.rows, depth, width))
+    with job.pieces(node.rows, space.end) as (low, part):
+        rows, target = part.count, out + 8 * low * width
+        part.run(node.source, z)
+        with count_up(0, _MOST_ROWS * depth) as i:
+            Pointer(z, F64)[rows * depth + i] = 0.0
         # The routine writes whole blocks and panels, so the last rows go by way of a buffer.
-        bulk = max(rows - _COLUMNS // self.width - 1, 0) // _MOST_ROWS * _MOST_ROWS
-        last = np.empty((rows - bulk + _MOST_ROWS) * self.width + _COLUMNS)
-        start = z.ctypes.data
-        _multiply.call(start, bulk, *self._matrix, out.ctypes.data)
-        _multiply.call(start + 8 * bulk * self.depth, rows - bulk, *self._matrix, last.ctypes.data)
-        out[bulk * self.width :] = last[: (rows - bulk) * self.width]
+        bulk = maximum(rows - word(_COLUMNS) // width - 1, 0) & -_MOST_ROWS
+        _multiply(z, bulk, *matrix, target)
+        _multiply(z + 8 * bulk * depth, rows - bulk, *matrix, last)
+        copy_bytes(target + 8 * bulk * width, last, 8 * (rows - bulk) * width)
+
+
+class Affine(Plan):
+    """Maps the vectors of `source` by contiguous float64 arrays.
+
+    It holds the matrix as panels of eight columns, each without its trailing rows of zeros.
+    """
+
+    def __init__(self, source: Plan, shift: Any, matrix: Any) -> None:
+        depth, self.width = matrix.shape
+        count = (self.width + _COLUMNS - 1) // _COLUMNS
+        panels, lengths = empty(count * (depth + 1) * _COLUMNS, F64), empty(count, I64)
+        _cut(*map(plain, (shift, matrix, depth, self.width, panels, lengths)))
+        # The inputs stay in the L2 cache, unless a large matrix needs more rows to repay its trip.
+        rows = rows_in(CHUNK // 4 if depth <= 64 else 2 * CHUNK, depth)
+        self.dtype, self.chunk = F64, rows_in(UNBUFFERED_CHUNK, self.width)
+        self.space = sum(_sizes(rows, depth, self.width)) + 192 + source.space
+        self.node = _AffineNode.pack(
+            fill=_map_rows.pointer,
+            source=source.node,
+            rows=rows,
+            depth=depth,
+            width=self.width,
+            panels=panels,
+            lengths=lengths,
+        )

@@ -7,11 +7,20 @@ Walker (1977), doi:10.1145/355744.355749; set-up after Vose (1991), doi:10.1109/
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import or_
+from typing import Any
+
 import numpy as np
 
-from ..simd.jit import helper, jit
-from ..simd.memory import Pointer
-from ..simd.vec import I64, U64, Vec, where
+from ..engines.base import scramble
+from ..simd.flow import Locals, count_up, if_any, if_else, return_if, while_any
+from ..simd.link import linked
+from ..simd.memory import Pointer, copy_bytes, on_stack
+from ..simd.paths import Number, empty, plain
+from ..simd.records import Packed, Record
+from ..simd.routine import routine
+from ..simd.vec import F64, I32, I64, U64, Vec, constant, is_tracing, maximum, where, word
 from .formula import Draw, Formula
 from .plan import Plan
 
@@ -22,12 +31,12 @@ MAX_RECURRENCE_LENGTH = 1024
 _NEGLIGIBLE = 2.0**-56
 
 
-def look_up(word: Vec, entries: Pointer, bits: Vec, first: Vec | int = 0) -> Vec:
+def look_up(drawn: Vec, entries: Pointer, bits: Vec, first: Vec | int = 0) -> Vec:
     """The index that a word picks from the 2**bits entries that begin at `first`."""
-    column = word >> (64 - bits)
+    column = drawn >> (64 - bits)
     entry = entries.cast(U64).gather(column.view(I64) + first)
     low_bits = (bits.full(1) << bits) - 1
-    keep = ((word << bits) | low_bits) < (entry & ~low_bits)
+    keep = ((drawn << bits) | low_bits) < (entry & ~low_bits)
     return where(keep, column, entry & low_bits).view(I64)
 
 
@@ -36,102 +45,148 @@ def alias_lookup(draw: Draw, table: Pointer) -> Vec:
     return look_up(draw.word(), table + HEAD, table.cast(U64).load(0)) + table.cast(I64).load(1)
 
 
-@helper
-def _shares(weights: np.ndarray, shares: np.ndarray) -> None:
+def _write_shares(weights: Pointer, count: Vec, shares: Pointer) -> None:
     """Write the weights as integers that add up to exactly 2**64."""
-    total, lost, heaviest = 0.0, 0.0, 0
-    for i, weight in enumerate(weights):
+    at = Locals(total=0.0, lost=0.0, heaviest=0, greatest=weights[0], rest=constant(0, U64))
+    with count_up(0, count) as i:
         # Knuth's two-sum keeps what rounding drops.
-        following = total + weight
-        absorbed = following - total
-        lost += (total - (following - absorbed)) + (weight - absorbed)
-        total = following
-        if weight > weights[heaviest]:
-            heaviest = i
-    scale, rest = 2.0**64 / (total + lost), np.uint64(0)
-    for i, weight in enumerate(weights):
-        if i != heaviest:
-            shares[i] = np.uint64(weight * scale + 0.5)
-            rest -= shares[i]
-    shares[heaviest] = rest
-    if rest == 0:  # 2**64 itself does not fit in a word
-        shares[heaviest] = ~np.uint64(0)
+        weight, following = weights[i], at.total + weights[i]
+        absorbed = following - at.total
+        at.lost += (at.total - (following - absorbed)) + (weight - absorbed)
+        at.total, heavier = following, weight > at.greatest
+        at.heaviest, at.greatest = where(heavier, i, at.heaviest), maximum(weight, at.greatest)
+    scale = 2.0**64 / (at.total + at.lost)
+    with count_up(0, count) as i:
+        share = shares[i] = where(i == at.heaviest, 0.0, weights[i] * scale + 0.5).to(U64)
+        at.rest -= share
+    shares[at.heaviest] = where(at.rest == 0, ~at.rest, at.rest)  # 2**64 does not fit in a word
 
 
-@helper
-def _build(weights: np.ndarray, first: int) -> np.ndarray:
-    bits = 1
-    while 1 << bits < weights.size:
-        bits += 1
-    size = 1 << bits
-    table = np.zeros(HEAD + size, np.uint64)
-    table[0], table[1] = bits, first
-    shares = table[HEAD:]
-    _shares(weights, shares)
+def _bits_for(count: Vec) -> Vec:
+    at = Locals(bits=1)
+    with while_any(lambda: word(1) << at.bits < count):
+        at.bits += 1
+    return at.bits
+
+
+@routine
+def _build(weights: Vec, count: Vec, first: Vec, table: Vec, scratch: Vec) -> None:
+    """`scratch` needs four bytes for each column."""
+    bits = _bits_for(count)
+    size, shares, order = word(1) << bits, Pointer(table, U64) + HEAD, Pointer(scratch, I32)
+    Pointer(table, I64)[0], Pointer(table, I64)[1] = bits, first
+    _write_shares(Pointer(weights, F64), count, shares)
 
     # Light columns are listed from the front and heavy ones from the back.
-    capacity, shift = np.uint64(1) << np.uint64(64 - bits), np.uint64(bits)
-    order = np.empty(size, np.uint32)
-    lights, heavies = 0, size
-    for i in range(size):
+    capacity, at = (word(1) << 64 - bits).view(U64), Locals(lights=0, heavies=size, taken=0)
+    with count_up(0, count) as i:
         light = shares[i] < capacity
-        order[lights if light else heavies - 1] = i
-        lights += light
-        heavies -= not light
+        order[where(light, at.lights, at.heavies - 1)] = i.to(I32)
+        at.lights, at.heavies = at.lights + word(light), at.heavies - word(~light)
+    with count_up(count, size) as i:
+        shares[i], order[at.lights + i - count] = 0, i.to(I32)
     # A heavy column that turns light is next in line, because the two lists meet.
-    taken = 0
-    while taken < heavies < size:
-        column, donor = order[taken], order[heavies]
-        shares[donor] -= capacity - shares[column]
-        shares[column] = shares[column] << shift | np.uint64(donor)
-        taken += 1
-        heavies += shares[donor] < capacity
-    for column in order[taken:]:
-        shares[column] = column
+    with while_any(lambda: (at.taken < at.heavies) & (at.heavies < size)):
+        donor = word(order[at.heavies])
+        giving = Locals(left=shares[donor])
+        with while_any(lambda: (at.taken < at.heavies) & (giving.left >= capacity)):
+            column = word(order[at.taken])
+            giving.left -= capacity - shares[column]
+            shares[column] = shares[column] << bits.view(U64) | donor.view(U64)
+            at.taken += 1
+        shares[donor] = giving.left
+        at.heavies += word(giving.left < capacity)
+    with count_up(at.taken, size) as i:
+        shares[word(order[i])] = order[i].to(U64)
+
+
+def alias_table(weights: Any, first: int) -> Any:
+    """The table for values from `first` on. The greatest float64 weight must be of order 1."""
+    count = weights.size
+    columns = 2 * count if is_tracing() else 1 << max(1, (count - 1).bit_length())
+    table, scratch = empty(HEAD + columns, U64), empty(columns // 2, U64)
+    _build(plain(weights), plain(count), first, plain(table), plain(scratch))
     return table
 
 
-@jit("const(float64[::1]), int64")
-def alias_table(weights: np.ndarray, first: int) -> np.ndarray:
-    """The table for values from `first` on. The greatest weight must be of order 1."""
-    return _build(weights, first)
+class _Recurrence(Record):
+    """A law on [low, high] with P(k + 1) / P(k) = (a + bj)(c + dj) / ((e + j)(f + gj)).
 
-
-@jit("int64, int64, int64, UniTuple(float64, 7), float64")
-def _recurrence_table(
-    mode: int, low: int, high: int, ratio: tuple[float, ...], limit: float
-) -> np.ndarray:
-    """The table of a law on [low, high], or an empty array if that would be too long.
-
-    With ``ratio = (a, b, c, d, e, f, g)``, P(k + 1) / P(k) = (a + bj)(c + dj) / ((e + j)(f + gj)),
-    where j = k - mode: counting from the mode keeps the factors exact at any size.
-    Away from the mode, that ratio must fall, or rise towards `limit`. A geometric series then
-    bounds each dropped tail, and together they hold less than 2**-55 of the mass.
+    Here j = k - mode: counting from the mode keeps the factors exact at any size. Away from the
+    mode, that ratio must fall, or rise towards `limit`. A geometric series then bounds each dropped
+    tail, and together they hold less than 2**-55 of the mass.
     """
-    a, b, c, d, e, f, g = ratio
-    weights = np.empty(2 * MAX_RECURRENCE_LENGTH + 1)
-    origin = MAX_RECURRENCE_LENGTH
-    weights[origin] = weight = 1.0
-    first = last = 0
-    while last < high - mode and last - first < MAX_RECURRENCE_LENGTH:
-        step = (a + b * last) * (c + d * last) / ((e + last) * (f + g * last))
-        weight *= step
-        if weight < _NEGLIGIBLE * (1.0 - max(step, limit)):
-            break
-        last += 1
-        weights[origin + last] = weight
-    weight = 1.0
-    while first > low - mode and last - first < MAX_RECURRENCE_LENGTH:
-        j = first - 1
+
+    mode: Vec
+    low: Vec
+    high: Vec
+    # These are float64.
+    limit: Vec
+    a: Vec
+    b: Vec
+    c: Vec
+    d: Vec
+    e: Vec
+    f: Vec
+    g: Vec
+
+
+_TABLE_WORDS = HEAD + MAX_RECURRENCE_LENGTH
+
+
+@routine
+def _recurrence_table(address: Vec, table: Vec) -> Vec:
+    """Returns `table`, or 0 if the law is too wide for one."""
+    law, longest = _Recurrence(address), MAX_RECURRENCE_LENGTH
+    limit, a, b, c, d, e, f, g = (getattr(law, name).view(F64) for name in ("limit", *"abcdefg"))
+    weights = on_stack(2 * longest + 1).cast(F64) + longest
+    weights[0] = 1.0
+    at = Locals(first=0, last=0, weight=1.0, end=law.high - law.mode)
+    with while_any(lambda: (at.last < at.end) & (at.last < longest)):
+        j = at.last.to(F64)
+        step = (a + b * j) * (c + d * j) / ((e + j) * (f + g * j))
+        weights[at.last + 1] = at.weight = at.weight * step
+        with if_else(at.weight < _NEGLIGIBLE * (1.0 - maximum(step, limit))) as (done, more):
+            with done:
+                at.end = at.last
+            with more:
+                at.last += 1
+    at.weight, at.end = 1.0, law.low - law.mode
+    with while_any(lambda: (at.first > at.end) & (at.last - at.first < longest)):
+        j = (at.first - 1).to(F64)
         step = (e + j) * (f + g * j) / ((a + b * j) * (c + d * j))
-        weight *= step
-        if weight < _NEGLIGIBLE * (1.0 - step):
-            break
-        first = j
-        weights[origin + first] = weight
-    if last - first >= MAX_RECURRENCE_LENGTH:
-        return np.empty(0, np.uint64)
-    return _build(weights[origin + first : origin + last + 1], mode + first)
+        weights[at.first - 1] = at.weight = at.weight * step
+        with if_else(at.weight < _NEGLIGIBLE * (1.0 - step)) as (done, more):
+            with done:
+                at.end = at.first
+            with more:
+                at.first -= 1
+    return_if(at.last - at.first >= longest, 0)
+    scratch, count = on_stack(longest // 2).address, at.last - at.first + 1
+    _build((weights + at.first).address, count, law.mode + at.first, table, scratch)
+    return table
+
+
+_KEPT_BITS, _KEY_WORDS = 6, _Recurrence.size() // 8
+_ENTRY_WORDS = 1 + _KEY_WORDS + _TABLE_WORDS
+
+
+@linked
+def _kept_tables() -> np.ndarray:
+    """For each of some recent laws: what `_recurrence_table` returned, the law, and its table."""
+    return np.zeros(_ENTRY_WORDS << _KEPT_BITS, I64)
+
+
+@routine
+def _kept_table(address: Vec) -> Vec:
+    """As `_recurrence_table`, for a caller that holds the GIL while it uses the table."""
+    key = [Pointer(address, I64)[i] for i in range(_KEY_WORDS)]
+    mixed = scramble(word(sum(part * (2 * i + 1) for i, part in enumerate(key))).view(U64))
+    entry = Pointer(_kept_tables(), I64) + word(mixed >> 64 - _KEPT_BITS) * _ENTRY_WORDS
+    with if_any(reduce(or_, (entry[1 + i] != part for i, part in enumerate(key)))):
+        copy_bytes((entry + 1).address, address, 8 * _KEY_WORDS)
+        entry[0] = _recurrence_table(address, (entry + 1 + _KEY_WORDS).address)
+    return entry[0]
 
 
 def tabulated(
@@ -141,9 +196,18 @@ def tabulated(
     ratio: tuple[float, ...],
     limit: float = 0.0,
 ) -> Plan | None:
-    """A table lookup for a law given by its recurrence, or None if the table would be too long."""
+    """A table lookup for a `_Recurrence` with these coefficients, or None if it is too wide."""
     # A table spans at least 17 standard deviations.
     if not 17 * 17 * variance < MAX_RECURRENCE_LENGTH**2:
         return None
-    table = _recurrence_table(mode, *support, tuple(map(float, ratio)), limit)
-    return alias_lookup(table) if table.size else None
+    law = Packed([mode, *support, limit, *(x * 1.0 for x in ratio)])
+    if is_tracing():
+        if not (kept := Number(_kept_table(law.address))):
+            return None
+        # A copy, because a long call lets go of the GIL.
+        words = HEAD + (word(1) << Pointer(kept.vec, I64)[0])
+        copy_bytes((own := empty(Number(words), U64)).address, kept.vec, 8 * words)
+        return alias_lookup(own)
+    table: Any = np.empty(_TABLE_WORDS, U64)
+    is_short = _recurrence_table(law.address, plain(table))
+    return alias_lookup(table[: HEAD + 2 ** table.item(0)]) if is_short else None

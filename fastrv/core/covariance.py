@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from .cholesky import factor_transposed
 from .eigen import diagonalise
 
 # The most that a Cholesky factor may miss a correlation by.
@@ -20,15 +19,13 @@ def _without_negative_part(matrix: np.ndarray) -> tuple[np.ndarray, float]:
     """
     size, values = abs(matrix).max(), np.empty(len(matrix))
     vectors = diagonalise(matrix / size, values)
-    kept = values > 0
-    return vectors[kept] * (np.sqrt(values[kept]) * np.sqrt(size))[:, None], values.min() * size
+    kept, rows = values > 0, np.zeros(matrix.shape)
+    rows[: kept.sum()] = vectors[kept] * (np.sqrt(values[kept]) * np.sqrt(size))[:, None]
+    return rows, values.min() * size
 
 
-def factor_of(cov: np.ndarray) -> np.ndarray:
-    """F with a row for each unit of rank, and ``F.T @ F`` as near to `cov` as any can be."""
-    rows = factor_transposed(cov)
-    if len(rows) == len(cov):
-        return rows
+def repaired(cov: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """A square F with ``F.T @ F`` as near to `cov` as any can be, given its Cholesky factor."""
     with np.errstate(all="ignore"):
         deviations = np.sqrt(cov.diagonal().clip(0))
         scales = np.outer(deviations, deviations)
@@ -45,7 +42,7 @@ def factor_of(cov: np.ndarray) -> np.ndarray:
 def is_semidefinite(cov: np.ndarray, rows: np.ndarray, tol: float) -> bool:
     """Whether its factor `rows` or its eigenvalues show it to be, to NumPy's tolerance."""
     with np.errstate(all="ignore"):
-        if len(rows) == len(cov) or np.allclose(rows.T @ rows, cov, rtol=tol, atol=tol):
+        if rows[-1].any() or np.allclose(rows.T @ rows, cov, rtol=tol, atol=tol):
             return True
         values, vectors = np.linalg.eigh(cov)
         excess = 2 * (vectors * values.clip(max=0)) @ vectors.T

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -43,9 +43,17 @@ class Distribution:
 
     _rules: ClassVar[Mapping[str, Rule]] = {}
     _methods: ClassVar[tuple[str, ...]] = ()
+    # For small calls: the forms of numeric arguments that have no rule, and other named options.
+    _reads: ClassVar[Mapping[str, Rule]] = {}
+    _options: ClassVar[tuple[str, ...]] = ()
     _formula: ClassVar[Callable[..., Plan]]
     _arguments: dict[str, Any]
+    _plans: dict[np.dtype, Plan]
+    # The plans that `_ready` points to.
+    _ready_plans: dict[np.dtype, Any]
     _borrows = False
+    # For small calls: the address of a plan for each dtype, once there is one.
+    _ready: np.ndarray | None = None
     # How many samplers lie below this one, on the longest path.
     _depth = 0
     # How far the CDF of `to_scipy` may lie from that of the law which this sampler stands for.
@@ -55,10 +63,6 @@ class Distribution:
 
     batch_shape: tuple[int, ...] = ()
     event_shape: tuple[int, ...] = ()
-
-    if TYPE_CHECKING:
-
-        def __getattr__(self, parameter: str) -> Any: ...
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):

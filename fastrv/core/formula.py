@@ -1,22 +1,33 @@
 """Formulas: one attempt at a variate, written for vectors and compiled into a kernel."""
 
 import itertools
-import struct
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from operator import or_
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..engines.base import ROW_STRIDE
+from ..engines.base import FULL_WORDS, ROW_STRIDE
 from ..simd.elementary import circle_coordinate, circle_point, log_regular, unit_interval
 from ..simd.flow import Variable, count_up, patch
+from ..simd.link import linked
 from ..simd.memory import Pointer
 from ..simd.routine import Routine, vector_lanes
-from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, interleave, intrinsic, sqrt, where
-from .loop import PROGRAM_HEAD
-from .plan import Kernel
+from ..simd.vec import (
+    BOOL,
+    F64,
+    I64,
+    U64,
+    Vec,
+    constant,
+    interleave,
+    intrinsic,
+    is_tracing,
+    sqrt,
+    where,
+)
+from .kernel import Compiled, Kernel
 
 # A formula's annotations give the types of its parameters: `Vec` is float64, `Int` is int64,
 # and a `Pointer` is a table that all elements share.
@@ -103,31 +114,27 @@ class Formula:
             for name in code.co_varnames[1 : code.co_argcount]
         ]
         self._routines: dict[tuple[bool, ...], Routine] = {}
-        self._loaded: dict[tuple[bool, ...], Any] = {}
+        self._name = f"{function.__module__}.{function.__qualname__}"
         FORMULAS.append(self)
 
-    def __call__(self, *arguments: Any, **flags: bool) -> Kernel:
-        return Kernel(self, arguments, tuple(map(flags.__getitem__, self._flags)))
-
-    @cached_property
-    def program(self) -> struct.Struct:
-        return struct.Struct("q" * PROGRAM_HEAD + "".join("qd"[d is F64] for d in self.dtypes))
+    def __call__(self, *arguments: Any, full_words: bool = False, **flags: bool) -> Kernel:
+        """`full_words` asks the engine for words whose low bits are as good as their high ones."""
+        settings = tuple([bool(flags[name]) for name in self._flags])
+        load = partial(self._load, settings)
+        return Kernel(load, self.dtypes, arguments, FULL_WORDS if full_words else 0)
 
     def routine(self, *variant: bool) -> Routine:
         """The kernel for (are parameters arrays, *flags)."""
         if variant not in self._routines:
-            name = f"{self._function.__module__}.{self._function.__qualname__}{variant}"
-            self._routines.setdefault(variant, Routine(name, 8, partial(self._trace, variant)))
+            routine = Routine(f"{self._name}{variant}", 7, partial(self._trace, variant))
+            self._routines.setdefault(variant, routine)
         return self._routines[variant]
 
-    def load(self, *variant: bool) -> tuple[np.dtype, int, tuple[int, ...]]:
-        """A kernel's dtype, its number of outputs, and the head of its programs."""
-        if (loaded := self._loaded.get(variant)) is None:
-            address, facts, _ = self.routine(*variant).load()
-            dtype = np.dtype(facts.dtype)
-            head = address, facts.rows, facts.outputs * dtype.itemsize, facts.defers
-            loaded = self._loaded[variant] = dtype, facts.outputs, head
-        return loaded
+    def _load(self, settings: tuple[bool, ...], varying: bool) -> Compiled:
+        address, facts, _ = self.routine(varying, *settings).load()
+        if is_tracing():
+            address = _kernel_address(self._name, (varying, *settings))
+        return Compiled(address, facts.rows, np.dtype(facts.dtype), facts.outputs, facts.defers)
 
     def routines(self) -> Iterator[Routine]:
         """Every kernel that this formula can need."""
@@ -141,7 +148,6 @@ class Formula:
         words: Vec,
         scalars: Vec,
         columns: Vec,
-        column_length: Vec,
         out: Vec,
         count: Vec,
         failures: Vec,
@@ -156,12 +162,12 @@ class Formula:
             for j, dtype in enumerate(self.dtypes)
         ]
         failed = Variable(constant(0, I64))
+        numbers = [j for j, dtype in enumerate(self.dtypes) if dtype is not None and varying]
+        starts = [Pointer(columns, I64)[row] for row in range(len(numbers))]
 
         with count_up(0, count, lanes) as i:
-            numbers = [j for j, dtype in enumerate(self.dtypes) if dtype is not None and varying]
-            for row, j in enumerate(numbers):
-                column = Pointer(columns, parameters[j].dtype) + row * column_length
-                parameters[j] = column.load(i, lanes)
+            for j, start in zip(numbers, starts, strict=True):
+                parameters[j] = Pointer(start, parameters[j].dtype).load(i, lanes)
             draw = Draw(Pointer(words, U64) + i, lanes, thorough != 0)
             result = self._function(draw, *parameters, **flags)
             values = list(result) if isinstance(result, tuple) else [result]
@@ -181,3 +187,8 @@ class Formula:
 
 
 FORMULAS: list[Formula] = []
+
+
+@linked
+def _kernel_address(name: str, variant: tuple[bool, ...]) -> int:
+    return next(f for f in reversed(FORMULAS) if f._name == name).routine(*variant).address

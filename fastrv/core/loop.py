@@ -1,175 +1,195 @@
 """The tile loop and the retry loop, compiled once for all formulas and engines."""
 
-import numpy as np
+from __future__ import annotations
 
-from ..engines.base import MARGIN, ROW_STRIDE, TILE
-from ..simd.jit import helper, jit
-from ..simd.native import (
-    address_of,
-    call,
-    copy_bytes,
-    read32,
-    read64,
-    trailing_zeros,
-    write32,
-    write64,
-)
-from ..simd.routine import MAX_LANES
+from typing import Any
+
+from ..engines.base import MARGIN, ROW_STRIDE, TILE, Keyed
+from ..simd.flow import Locals, count_up, if_any, if_else, return_if, while_any
+from ..simd.memory import Pointer, copy_bytes, on_stack
+from ..simd.records import Space
+from ..simd.routine import MAX_LANES, call, routine
+from ..simd.vec import I32, I64, U64, Vec, minimum, trailing_zeros, where, word
+from .job import STUCK, Job, Node
+from .parameters import Parameter
 
 # Every formula accepts at least one attempt in five, so only a degenerate engine gets this far.
 MAX_ATTEMPTS = 1000
-# A program is the kernel's address, three facts about it, then the scalar parameters.
-PROGRAM_HEAD = 4
-_ROW_BYTES = 8 * ROW_STRIDE
+MOST_COLUMNS = 16
+_ROW = 8 * ROW_STRIDE
 
 
-@helper
-def _pad(row: int, count: int) -> None:
+class KernelNode(Node):
+    # ``kernel(words, scalars, columns, out, count, failures, thorough)`` counts its rejections.
+    kernel: Vec
+    # The words that one attempt takes, and the bytes that it gives.
+    rows: Vec
+    width: Vec
+    # Whether the first pass puts off a costly test.
+    defers: Vec
+    # Or-ed into the slot.
+    flags: Vec
+    scalars: Vec
+    # A list of `Parameter` records, and its length.
+    parameters: Vec
+    columns: Vec
+
+
+class Buffers:
+    """The working memory of the loops. A row has room for a tile and its margins."""
+
+    def __init__(self, start: Any, rows: Any, columns: Any) -> None:
+        space, self.even_rows = Space(start), rows + (rows & 1)
+        # A bit for each element of a tile, and of a round of retries, that was rejected.
+        self.failures, self.retry_failures = space.take(TILE // 8), space.take(TILE // 8)
+        # The elements that wait for a retry, and those of them that a round leaves waiting.
+        self.pending, self.survivors = space.take(_ROW), space.take(_ROW)
+        self.positions, self.salts = space.take(_ROW), space.take(_ROW)
+        # Values that cannot go straight to their place.
+        self.results = space.take(2 * _ROW)
+        self.words = space.take(self.even_rows * _ROW) + 8 * MARGIN
+        self.retry_words = space.take(self.even_rows * _ROW)
+        self.columns, self.retry_columns = space.take(columns * _ROW), space.take(columns * _ROW)
+        self.end = space.end
+
+
+def _pad(row: Vec, count: Vec) -> None:
     """Repeat the last parameter to the end of its vector, so that spare lanes hold valid input."""
-    last = read64(row + 8 * (count - 1))
-    for i in range(count, count + MAX_LANES):
-        write64(row + 8 * i, last)
+    Pointer(row, I64).store(count, Pointer(row, I64)[count - 1].spread(MAX_LANES))
 
 
-@helper
-def _collect(failures: int, count: int, first: int, target: int) -> int:
+def _collect(failures: Vec, count: Vec, first: Vec | int, target: Vec) -> Vec:
     """List the set bits among `count`, numbered from `first`; return how many there are."""
-    found = 0
-    for base in range(0, count, 64):
-        bits = read64(failures + base // 8)
-        if count - base < 64:
-            bits &= (1 << (count - base)) - 1
-        while bits:
-            write64(target + 8 * found, first + base + trailing_zeros(bits))
-            found += 1
-            bits &= bits - 1
-    return found
+    at = Locals(found=0, bits=0)
+    with count_up(0, count, 64) as base:
+        spare = (64 - minimum(count - base, 64)).view(U64)
+        at.bits = word(Pointer(failures, U64)[base >> 6] << spare >> spare)
+        with while_any(lambda: at.bits != 0):
+            Pointer(target, I64)[at.found] = base + first + trailing_zeros(at.bits)
+            at.found, at.bits = at.found + 1, at.bits & (at.bits - 1)
+    return at.found
 
 
-@helper
-def _pick(source: int, indices: np.ndarray, count: int, target: int) -> None:
+def _pick(source: Vec, indices: Vec, count: Vec, target: Vec) -> None:
     """``target[:count] = source[indices[:count]]``, for rows of words."""
-    for i in range(count):
-        write64(target + 8 * i, read64(source + 8 * indices[i]))
+    with count_up(0, count) as i:
+        Pointer(target, I64)[i] = Pointer(source, I64)[Pointer(indices, I64)[i]]
 
 
-@helper
-def _scatter(source: int, indices: np.ndarray, count: int, width: int, target: int) -> None:
+def _scatter(source: Vec, indices: Vec, count: Vec, width: Vec, target: Vec) -> None:
     """``target[indices[:count]] = source[:count]``, for items of 4, 8 or 16 bytes."""
-    if width == 4:
-        for i in range(count):
-            write32(target + 4 * indices[i], read32(source + 4 * i))
-    else:
-        for byte in range(0, width, 8):
-            for i in range(count):
-                write64(target + width * indices[i] + byte, read64(source + width * i + byte))
+    for size, dtype, lanes in (4, I32, 1), (8, I64, 1), (16, I64, 2):
+        with if_any(width == size), count_up(0, count) as i:
+            value = Pointer(source, dtype).load(i * lanes, lanes)
+            Pointer(target, dtype).store(Pointer(indices, I64)[i] * lanes, value)
 
 
-@jit("int64[::1], const(int64[::1]), int64, int64, int64[:, ::1], int64[:, ::1], uint8[::1]")
-def run(
-    engine: np.ndarray,
-    program: np.ndarray,
-    slot: int,
-    start: int,
-    sites: np.ndarray,
-    columns: np.ndarray,
-    out: np.ndarray,
-) -> bool:
-    """Fill `out`; return False if some element never accepted.
+class _Loops:
+    def __init__(self, node: KernelNode, job: Job, out: Vec) -> None:
+        self._node, self._job, self._out = node.copy(), job.copy(), out
+        self._engine, self._slot = Keyed(job.engine), job.slot | node.flags
+        self._memory = Buffers(job.space, node.rows, node.columns)
+        self._columns, self._retry_columns = on_stack(MOST_COLUMNS), on_stack(MOST_COLUMNS)
+        self._listed, self._at = job.positions != 0, Locals(waiting=0)
 
-    `sites` is empty for the dense path. `columns` holds a row for each array parameter, with
-    `MAX_LANES` spare cells at its end.
-    """
-    dense, sparse, key = engine[0], engine[1], address_of(engine) + 16
-    kernel, rows, width, defers = program[0], program[1], program[2], program[3]
-    scalars = address_of(program) + 8 * PROGRAM_HEAD
-    count, listed = out.size // width, sites.shape[1] > 0
-    even_rows = rows + (rows & 1)
-    parameter_count, column_length = columns.shape
+    def _sparse_words(self, slot: Vec, count: Vec, out: Vec) -> None:
+        engine, memory = self._engine, self._memory
+        call(
+            engine.sparse,
+            engine.key,
+            slot,
+            self._node.rows,
+            memory.positions,
+            memory.salts,
+            count,
+            out,
+        )
 
-    work = np.empty((9 + 2 * even_rows + parameter_count) * ROW_STRIDE, np.int64)
-    pending, lanes = work[:ROW_STRIDE], work[ROW_STRIDE : 2 * ROW_STRIDE]
-    positions = (address_of(work) + 2 * _ROW_BYTES + 63) & -64
-    salts, failures = positions + _ROW_BYTES, positions + 2 * _ROW_BYTES
-    retry_failures, results = failures + TILE // 8, positions + 3 * _ROW_BYTES
-    words = positions + 5 * _ROW_BYTES + 8 * MARGIN
-    retry_words = words + even_rows * _ROW_BYTES
-    gathered = retry_words + even_rows * _ROW_BYTES
-    first_column, first_site = address_of(columns), address_of(sites)
-    for j in range(parameter_count):
-        _pad(first_column + 8 * j * column_length, count)
+    def first_attempts(self, done: Vec, n: Vec) -> Vec:
+        """Fill one tile; return at least the number of its failures."""
+        node, job, memory, engine = self._node, self._job, self._memory, self._engine
+        tile = self._out + done * node.width
+        with count_up(0, node.columns) as j:
+            own, parameter = memory.columns + j * _ROW, Parameter(Pointer(node.parameters, I64)[j])
+            column = self._columns[j] = parameter.values(job.part(done, n, memory.end), own)
+            with if_any(column == own):
+                _pad(own, n)
+        with if_else(self._listed) as (sparse, dense):
+            with sparse:
+                copy_bytes(memory.positions, job.positions + 8 * done, 8 * n)
+                copy_bytes(memory.salts, job.salts + 8 * done, 8 * n)
+                self._sparse_words(self._slot, n, memory.words)
+            with dense, count_up(0, node.rows) as row:
+                soon = where(8 * row < node.width, tile + 8 * n * row, memory.words)
+                place = self._slot + row, job.start + done, n
+                call(engine.dense, engine.key, *place, memory.words + row * _ROW, soon)
+        # A kernel writes whole vectors. What it writes past this tile, the next one replaces.
+        fits = done + ((n + MAX_LANES - 1) & -MAX_LANES) <= job.count
+        inputs = memory.words, node.scalars, self._columns.address
+        failed = call(
+            node.kernel, *inputs, where(fits, tile, memory.results), n, memory.failures, 0
+        )
+        with if_any(~fits):
+            copy_bytes(tile, memory.results, n * node.width)
+        return minimum(failed, n)
 
-    done = waiting = 0
-    while True:
-        # The tile loop: first attempts.
-        n = min(count - done, TILE if listed else TILE - ((start + done) & (TILE - 1)))
-        tile, failed = address_of(out) + done * width, 0
-        if n and listed:
-            copy_bytes(positions, first_site + 8 * done, 8 * n)
-            copy_bytes(salts, first_site + 8 * (count + done), 8 * n)
-            call(sparse, key, slot, rows, positions, salts, n, words)
-        elif n:
-            for row in range(rows):
-                soon = tile + 8 * n * row if 8 * row < width else words
-                call(dense, key, slot + row, start + done, n, words + row * _ROW_BYTES, soon)
-        if n:
-            # A kernel writes whole vectors. What it writes past this tile, the next one replaces.
-            fits = done + ((n + MAX_LANES - 1) & -MAX_LANES) <= count
-            parameters, target = first_column + 8 * done, tile if fits else results
-            # Spare lanes may add to the count of failures.
-            failed = min(
-                n, call(kernel, words, scalars, parameters, column_length, target, n, failures, 0)
-            )
-            if not fits:
-                copy_bytes(tile, results, n * width)
+    def hold(self, done: Vec, n: Vec) -> None:
+        """Put the tile's failures in line, with their parameters and any words still needed."""
+        node, memory, end = self._node, self._memory, 8 * self._at.waiting
+        failed = _collect(memory.failures, n, done, memory.pending + end)
+        with count_up(0, node.columns) as j:
+            held = memory.retry_columns + j * _ROW + end
+            _pick(self._columns[j] - 8 * done, memory.pending + end, failed, held)
+        with count_up(0, node.rows * node.defers) as row:
+            held = memory.retry_words + row * _ROW + end
+            _pick(memory.words + row * _ROW - 8 * done, memory.pending + end, failed, held)
+        self._at.waiting += failed
 
-        # The retry loop. Failures wait until they fill a tile, so that its vectors are full.
+    def _new_words(self, attempt: Vec) -> None:
+        job, memory, waiting = self._job, self._memory, self._at.waiting
+        with if_else(self._listed) as (sparse, dense):
+            with sparse:
+                _pick(job.positions, memory.pending, waiting, memory.positions)
+                _pick(job.salts, memory.pending, waiting, memory.salts)
+            with dense, count_up(0, waiting, 8) as i:
+                elements = Pointer(memory.pending, I64).load(i, 8)
+                Pointer(memory.positions, I64).store(i, elements + job.start)
+                Pointer(memory.salts, I64).store(i, elements.full(0))
+        self._sparse_words(self._slot + attempt * memory.even_rows, waiting, memory.retry_words)
+
+    def retry_unless_room_for(self, more: Vec) -> None:
+        """Failures wait until they fill a tile, so that the vectors of their retries are full."""
+        node, memory, at = self._node, self._memory, self._at
         # Attempt 0 comes round again if the kernel put off its costly test.
-        attempt = 0 if defers else 1
-        flush = n == 0 or waiting + failed > TILE
-        while flush and waiting:
-            if attempt == MAX_ATTEMPTS:
-                return False
-            for j in range(parameter_count):
-                _pick(
-                    first_column + 8 * j * column_length,
-                    pending,
-                    waiting,
-                    gathered + j * _ROW_BYTES,
-                )
-                _pad(gathered + j * _ROW_BYTES, waiting)
-            if attempt:
-                if listed:
-                    _pick(first_site, pending, waiting, positions)
-                    _pick(first_site + 8 * count, pending, waiting, salts)
-                else:
-                    for i in range(waiting):
-                        write64(positions + 8 * i, start + pending[i])
-                        write64(salts + 8 * i, 0)
-                later = slot + attempt * even_rows
-                call(sparse, key, later, rows, positions, salts, waiting, retry_words)
-            call(
-                kernel,
-                retry_words,
-                scalars,
-                gathered,
-                ROW_STRIDE,
-                results,
-                waiting,
-                retry_failures,
-                1,
-            )
-            _scatter(results, pending, waiting, width, address_of(out))
-            waiting = _collect(retry_failures, waiting, 0, address_of(lanes))
-            _pick(address_of(pending), lanes, waiting, address_of(pending))
-            attempt += 1
-        if n == 0:
-            return True
+        rounds, must = Locals(attempt=1 - node.defers), at.waiting + more > TILE
+        with while_any(lambda: must & (at.waiting > 0)):
+            return_if(rounds.attempt == MAX_ATTEMPTS, STUCK)
+            with count_up(0, node.columns) as j:
+                self._retry_columns[j] = memory.retry_columns + j * _ROW
+                _pad(self._retry_columns[j], at.waiting)
+            with if_any(rounds.attempt > 0):
+                self._new_words(rounds.attempt)
+            inputs = memory.retry_words, node.scalars, self._retry_columns.address
+            call(node.kernel, *inputs, memory.results, at.waiting, memory.retry_failures, 1)
+            _scatter(memory.results, memory.pending, at.waiting, node.width, self._out)
+            at.waiting = _collect(memory.retry_failures, at.waiting, 0, memory.survivors)
+            _pick(memory.pending, memory.survivors, at.waiting, memory.pending)
+            with count_up(0, node.columns) as j:
+                _pick(self._retry_columns[j], memory.survivors, at.waiting, self._retry_columns[j])
+            rounds.attempt += 1
 
-        if failed:
-            failed = _collect(failures, n, done, address_of(pending) + 8 * waiting)
-            for row in range(rows if defers else 0):
-                held = retry_words + row * _ROW_BYTES + 8 * waiting
-                _pick(words + row * _ROW_BYTES - 8 * done, pending[waiting:], failed, held)
-            waiting += failed
-        done += n
+
+@routine
+def run_kernel(node: Vec, address: Vec, out: Vec) -> None:
+    job = Job(address)
+    loops, at = _Loops(KernelNode(node), job, out), Locals(done=0, failed=0, n=1)
+    # The last turn has no elements, and only finishes the retries.
+    with while_any(lambda: at.n > 0):
+        in_tile = where(job.positions != 0, word(0), (job.start + at.done) & (TILE - 1))
+        at.n, at.failed = minimum(job.count - at.done, TILE - in_tile), word(TILE + 1)
+        with if_any(at.n > 0):
+            at.failed = loops.first_attempts(at.done, at.n)
+        loops.retry_unless_room_for(at.failed)
+        with if_any((at.n > 0) & (at.failed > 0)):
+            loops.hold(at.done, at.n)
+        at.done += at.n

@@ -10,18 +10,26 @@ import operator
 import sys
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..simd.mode import TINIEST
+from ..simd.paths import Array, Number, somewhere
+from ..simd.vec import is_tracing
 from .layout import CHUNK, without_repeats
 
 INT64_MAX = 2**63 - 1
 
+# A parameter as a distribution keeps it: a number, or else an array.
+Reals: TypeAlias = float | Any
+Wholes: TypeAlias = int | Any
+
 
 def as_numbers(name: str, value: Any, kind: type = float) -> Any:
     """A Python float or int, or an array that NumPy would read as one of float64 or int64."""
+    if isinstance(value, Number | Array):
+        return value
     dtype = np.float64 if kind is float else np.int64
     try:
         array = np.asarray(value)
@@ -43,6 +51,8 @@ def extremes(value: Any) -> tuple[Any, ...]:
     """The least and the greatest value, and NaN if there is one. Empty for an empty array."""
     if not isinstance(value, np.ndarray):
         return (value,)
+    if isinstance(value, Array):
+        return value.min(), value.max()
     if value.size == 0:
         return ()
     distinct = without_repeats(value)
@@ -53,11 +63,11 @@ def extremes(value: Any) -> tuple[Any, ...]:
 
 
 def smallest(value: Any) -> Any:
-    return min(extremes(value), default=math.inf)
+    return value.min() if isinstance(value, Array) else min(extremes(value), default=math.inf)
 
 
 def largest(value: Any) -> Any:
-    return max(extremes(value), default=0)
+    return value.max() if isinstance(value, Array) else max(extremes(value), default=0)
 
 
 def over_chunks(function: Callable[..., Any], *values: Any, dtype: Any = np.float64) -> list[Any]:
@@ -75,6 +85,8 @@ def anywhere(predicate: Callable[..., Any], *values: Any, dtype: Any = np.float6
     """Whether a predicate of several parameters holds for some element."""
     if not any(isinstance(value, np.ndarray) for value in values):
         return bool(predicate(*values))
+    if is_tracing():
+        return bool(somewhere(predicate, *values))
     return any(over_chunks(lambda *chunk: predicate(*chunk).any(), *values, dtype=dtype))
 
 
@@ -101,13 +113,15 @@ class Rule:
     def __call__(self, name: str, value: Any) -> Any:
         if (type(value) is int and abs(value) > INT64_MAX) or type(value) is not self.kind:
             value = as_numbers(name, value, self.kind)
-        if self.core_ndim and np.ndim(value) < self.core_ndim:
+        if self.core_ndim and getattr(value, "ndim", 0) < self.core_ndim:
             raise ValueError(f"{name} must have at least {self.core_ndim} dimension(s)")
         if self.demand:
             for x in extremes(value):
                 if not (self.low <= x <= self.high or (x != x and self.allows_nan)):
                     self._refuse(name, value, x)
-                if x == 0 and self.refuses_negative_zero and anywhere(_is_negative_zero, value):
+                # A stand-in is never -0.0.
+                is_suspect = self.refuses_negative_zero and not isinstance(x, Number) and x == 0
+                if is_suspect and anywhere(_is_negative_zero, value):
                     self._refuse(name, value, -0.0)
         # Adding 0.0 turns -0.0 into 0.0, so that equal arguments give equal bits.
         return value + 0.0 if type(value) is float else value

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import POSITIVE
+from ..core.rules import POSITIVE, Reals
 from ..simd.elementary import exp
 from ..simd.flow import patch
 from ..simd.vec import Vec, fma, where
@@ -47,6 +47,9 @@ class Beta(Distribution):
     """
 
     _rules = {"a": POSITIVE, "b": POSITIVE}
+
+    a: Reals
+    b: Reals
 
     def __init__(self, a: ArrayLike, b: ArrayLike) -> None:
         self._set(a=a, b=b)

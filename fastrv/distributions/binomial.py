@@ -15,9 +15,10 @@ from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula, Int
 from ..core.plan import Plan, evaluate
-from ..core.rules import COUNT, PROBABILITY, largest
+from ..core.rules import COUNT, PROBABILITY, Reals, Wholes, largest
 from ..simd.elementary import exp, log1p
 from ..simd.flow import choose
+from ..simd.paths import floor_of_product
 from ..simd.special import log_poisson
 from ..simd.vec import F64, I64, Vec, floor, minimum, sqrt, where
 from .counting import Hat, excess_over, search_upward, transformed_rejection
@@ -99,6 +100,9 @@ class Binomial(IntegerDistribution):
 
     _rules = {"p": PROBABILITY, "n": COUNT}
 
+    n: Wholes
+    p: Reals
+
     def __init__(self, n: ArrayLike, p: ArrayLike) -> None:
         self._set(n=n, p=p)
 
@@ -106,8 +110,7 @@ class Binomial(IntegerDistribution):
         n, p = self.n, self.p
         if self.batch_shape:
             return _binomial(n, p)
-        numerator, denominator = p.as_integer_ratio()
-        mode = min((n + 1) * numerator // denominator, n)
+        mode = min(floor_of_product(n + 1, p), n)
         ratio = n - mode, -1, p, 0, mode + 1, 1 - p, 0
         return tabulated(mode, (0, n), n * p * (1 - p), ratio) or _binomial(n, p)
 
@@ -135,6 +138,8 @@ class Bernoulli(IntegerDistribution):
 
     _rules = {"p": PROBABILITY}
     _formula = _bernoulli
+
+    p: Reals
 
     def __init__(self, p: ArrayLike) -> None:
         self._set(p=p)

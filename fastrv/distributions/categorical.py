@@ -69,6 +69,10 @@ class Categorical(IntegerDistribution):
         The logs of the weights, in their place: finite or -inf.
     """
 
+    weights: np.ndarray | None
+    logits: np.ndarray | None
+    _table: np.ndarray
+
     def __init__(self, weights: ArrayLike | None = None, logits: ArrayLike | None = None) -> None:
         if (weights is None) == (logits is None):
             raise TypeError("give exactly one of weights and logits")

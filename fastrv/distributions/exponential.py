@@ -11,7 +11,7 @@ from ..core import functions
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import NON_NEGATIVE
+from ..core.rules import NON_NEGATIVE, Reals
 from ..simd.vec import F32, F64, Vec
 
 
@@ -33,6 +33,8 @@ class Exponential(Distribution):
     """
 
     _rules = {"scale": NON_NEGATIVE}
+
+    scale: Reals
 
     def __init__(self, scale: ArrayLike = 1.0) -> None:
         self._set(scale=scale)

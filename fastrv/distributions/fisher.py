@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import POSITIVE
+from ..core.rules import POSITIVE, Reals
 from ..simd.elementary import exp, log, log_regular
 from ..simd.flow import patch
 from ..simd.mode import TINIEST
@@ -52,6 +52,9 @@ class F(Distribution):
     """
 
     _rules = {"dfnum": POSITIVE, "dfden": POSITIVE}
+
+    dfnum: Reals
+    dfden: Reals
 
     def __init__(self, dfnum: ArrayLike, dfden: ArrayLike) -> None:
         self._set(dfnum=dfnum, dfden=dfden)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import NON_NEGATIVE, POSITIVE, Rule
+from ..core.rules import NON_NEGATIVE, POSITIVE, Reals, Rule
 from ..simd.elementary import exp, log, log1p, log_regular
 from ..simd.flow import patch
 from ..simd.vec import Vec, fma, minimum, polynomial, sqrt, where
@@ -93,6 +93,10 @@ def _loggamma(draw: Draw, shape: Vec, *, boost: bool) -> Vec:
     return fma(parts.log_u, 1.0 / shape, log(parts.base))
 
 
+def gamma(shape: Any, scale: Any) -> Plan:
+    return _gamma(shape, scale, boost=needs_boost(shape))
+
+
 class Gamma(Distribution):
     """The gamma distribution, by Marsaglia and Tsang's rejection method.
 
@@ -106,11 +110,14 @@ class Gamma(Distribution):
 
     _rules = {"shape": NON_NEGATIVE, "scale": NON_NEGATIVE}
 
+    shape: Reals
+    scale: Reals
+
     def __init__(self, shape: ArrayLike, scale: ArrayLike = 1.0) -> None:
         self._set(shape=shape, scale=scale)
 
     def _build(self, dtype: np.dtype) -> Plan:
-        return _gamma(self.shape, self.scale, boost=needs_boost(self.shape))
+        return gamma(self.shape, self.scale)
 
     def to_scipy(self) -> Any:
         return scipy_stats().gamma(self.shape, scale=self.scale)
@@ -140,6 +147,8 @@ class Chisquare(Distribution):
 
     _rules = {"df": POSITIVE}
 
+    df: Reals
+
     def __init__(self, df: ArrayLike) -> None:
         self._set(df=df)
 
@@ -160,6 +169,8 @@ class Loggamma(Distribution):
     """
 
     _rules = {"shape": Rule("at least 1e-306", "{0} <= 0 or too small", 1e-306)}
+
+    shape: Reals
 
     def __init__(self, shape: ArrayLike) -> None:
         self._set(shape=shape)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import INT64_MAX, POSITIVE_PROBABILITY, smallest
+from ..core.rules import INT64_MAX, POSITIVE_PROBABILITY, Reals, smallest
 from ..simd.elementary import expm1, log1p, log_regular
 from ..simd.flow import patch
 from ..simd.vec import I64, Vec, floor, minimum, where
@@ -50,6 +50,8 @@ class Geometric(IntegerDistribution):
 
     _rules = {"p": POSITIVE_PROBABILITY}
     _saturates = True
+
+    p: Reals
 
     def __init__(self, p: ArrayLike) -> None:
         self._set(p=p)

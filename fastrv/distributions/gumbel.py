@@ -8,13 +8,12 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import NON_NEGATIVE, REAL
+from ..core.rules import NON_NEGATIVE, REAL, Reals
 from ..simd.elementary import log_regular
 from ..simd.vec import Vec, fma
 
 
-@Formula
-def _gumbel(draw: Draw, loc: Vec, scale: Vec) -> Vec:
+def draw_gumbel(draw: Draw, loc: Vec, scale: Vec) -> Vec:
     return fma(-scale, log_regular(-log_regular(draw.uniform())), loc)
 
 
@@ -30,7 +29,10 @@ class Gumbel(Distribution):
     """
 
     _rules = {"loc": REAL, "scale": NON_NEGATIVE}
-    _formula = _gumbel
+    _formula = Formula(draw_gumbel)
+
+    loc: Reals
+    scale: Reals
 
     def __init__(self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> None:
         self._set(loc=loc, scale=scale)

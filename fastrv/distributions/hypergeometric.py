@@ -15,7 +15,7 @@ from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula, Int
 from ..core.plan import Plan
-from ..core.rules import COUNT, Rule, anywhere, largest
+from ..core.rules import COUNT, Rule, Wholes, anywhere, largest
 from ..simd.elementary import exp, log_regular
 from ..simd.flow import Variable, choose, patch, while_any
 from ..simd.special import log_poisson
@@ -121,6 +121,10 @@ class Hypergeometric(IntegerDistribution):
 
     _rules = {"ngood": _ITEMS, "nbad": _ITEMS, "nsample": COUNT}
 
+    ngood: Wholes
+    nbad: Wholes
+    nsample: Wholes
+
     def __init__(self, ngood: ArrayLike, nbad: ArrayLike, nsample: ArrayLike) -> None:
         self._set(ngood=ngood, nbad=nbad, nsample=nsample)
         if anywhere(lambda g, b, s: g + b < s, self.ngood, self.nbad, self.nsample, dtype=I64):
@@ -131,7 +135,14 @@ class Hypergeometric(IntegerDistribution):
         if not self.batch_shape:
             total = good + bad
             mode = (good + 1) * (sample + 1) // (total + 2)
-            variance = good * bad * sample * (total - sample) / max(total**2 * (total - 1), 1)
+            variance = (
+                1.0
+                * good
+                * bad
+                * sample
+                * (total - sample)
+                / (1.0 * total * total * (total - 1) + 1e-9)
+            )
             ratio = good - mode, -1, sample - mode, -1, mode + 1, bad - sample + mode + 1, 1
             if table := tabulated(mode, (max(0, sample - bad), min(good, sample)), variance, ratio):
                 return table

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, integer_limits, scipy_stats
 from ..core.formula import Draw, Formula, Int
-from ..core.plan import Kernel, Plan
-from ..core.rules import INT64_MAX, Rule, anywhere, extremes, is_scalar
-from ..engines.base import FULL_WORDS
+from ..core.plan import Plan
+from ..core.rules import INT64_MAX, Rule, Wholes, anywhere, extremes, is_scalar
 from ..simd.flow import patch
+from ..simd.paths import Array, Number
 from ..simd.vec import I64, U64, Vec, multiply_wide, where
 
 # Up to this many values, an LCG's own words do, and give the textbook floor(kU).
@@ -53,21 +53,11 @@ def _any_range(draw: Draw, low: Int, high: Int, excluded: Int) -> Vec:
     return low + draw_up_to(draw, (high - excluded - low).view(U64)).view(I64)
 
 
-def _signed(value: Any) -> Any:
-    """The int64 with the same low 64 bits. Arrays wrap when the kernel reads them."""
-    return (value + 2**63) % 2**64 - 2**63 if isinstance(value, int) else value
-
-
-def with_full_words(kernel: Kernel) -> Kernel:
-    kernel.slot_flags = FULL_WORDS
-    return kernel
-
-
 class _Bound(Rule):
     """Integers of any size. Floats are truncated, as NumPy truncates them."""
 
     def __call__(self, name: str, value: Any) -> Any:
-        if type(value) is int:
+        if type(value) is int or isinstance(value, Number | Array):
             return value
         try:
             array = np.asarray(value)
@@ -105,6 +95,13 @@ class Integers(Distribution):
     """
 
     _rules = {"low": _Bound(kind=int), "high": _Bound(kind=int)}
+
+    low: Wholes
+    high: Wholes
+    endpoint: bool
+    _range: tuple[int, int]
+    _high: Wholes
+    _excluded: int
 
     def __init__(
         self, low: ArrayLike, high: ArrayLike | None = None, endpoint: bool = False
@@ -155,14 +152,11 @@ class Integers(Distribution):
 
     def _build(self, dtype: np.dtype) -> Plan:
         if self.batch_shape:
-            kernel = with_full_words(
-                _any_range(_signed(self.low), _signed(self._high), self._excluded)
-            )
+            kernel = _any_range(self.low, self._high, self._excluded, full_words=True)
         else:
             span = self._high - self.low + 1
-            kernel = _fixed_range(_signed(self.low), _signed(span - 1), _signed(2**64 % span))
-            if span > _TEXTBOOK_SPAN:
-                with_full_words(kernel)
+            wide = bool(span > _TEXTBOOK_SPAN)
+            kernel = _fixed_range(self.low, span - 1, 2**64 % span, full_words=wide)
         if dtype == U64:
             kernel.dtype = U64
         return kernel

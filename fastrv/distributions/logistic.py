@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import NON_NEGATIVE, REAL
+from ..core.rules import NON_NEGATIVE, REAL, Reals
 from ..simd.elementary import log_regular
 from ..simd.vec import Vec, fma
 
@@ -32,6 +32,9 @@ class Logistic(Distribution):
 
     _rules = {"loc": REAL, "scale": NON_NEGATIVE}
     _formula = _logistic
+
+    loc: Reals
+    scale: Reals
 
     def __init__(self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> None:
         self._set(loc=loc, scale=scale)

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.plan import Paired, Plan
-from ..core.rules import NON_NEGATIVE, REAL
+from ..core.paired import Paired
+from ..core.plan import Plan
+from ..core.rules import NON_NEGATIVE, REAL, Reals
 from ..simd.elementary import exp
 from ..simd.vec import Vec, fma
 from .normal import BOX_MULLER, Normal
@@ -38,6 +39,9 @@ class Lognormal(Distribution):
     """
 
     _rules = {"mean": REAL, "sigma": NON_NEGATIVE}
+
+    mean: Reals
+    sigma: Reals
 
     def __init__(self, mean: ArrayLike = 0.0, sigma: ArrayLike = 1.0) -> None:
         self._set(mean=mean, sigma=sigma)

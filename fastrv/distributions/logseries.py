@@ -17,7 +17,7 @@ from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import INT64_MAX, Rule, largest
+from ..core.rules import INT64_MAX, Reals, Rule, largest
 from ..simd.elementary import exp, expm1, log, log1p, log_regular
 from ..simd.flow import patch
 from ..simd.vec import Vec, floor
@@ -51,6 +51,8 @@ class Logseries(IntegerDistribution):
     _rules = {
         "p": Rule("in [0, 1)", "{0} < 0, {0} >= 1 or {0} is NaN", 0.0, 1 - 2**-53, allows_nan=False)
     }
+
+    p: Reals
 
     def __init__(self, p: ArrayLike) -> None:
         self._set(p=p)

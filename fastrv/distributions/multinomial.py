@@ -7,7 +7,6 @@ categories take log2(d) vector passes of conditional binomials or hypergeometric
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,12 @@ from numpy.typing import ArrayLike
 from ..core.batch import Batch
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula, Int
-from ..core.layout import CHUNK, frozen_copy, row_chunks
+from ..core.halving import Halving, trees_of
+from ..core.kernel import gathered, parameter_for
+from ..core.layout import frozen_copy, row_chunks
+from ..core.parameters import constant_parameter
 from ..core.plan import Plan, Steps
-from ..core.rules import COUNT, PROBABILITY, largest, whole_number
+from ..core.rules import COUNT, PROBABILITY, Wholes, largest, whole_number
 from ..simd.vec import I64, Vec, minimum, where
 from .binomial import draw_binomial
 from .hypergeometric import MAX_ITEMS, draw_hypergeometric
@@ -39,37 +41,6 @@ def _split_sample(draw: Draw, n: Int, left: Int, right: Int) -> tuple[Vec, Vec]:
     return first, n - first
 
 
-def _tree(weights: np.ndarray) -> list[np.ndarray]:
-    """Rows of weights summed into 1, 2, 4, ... groups."""
-    rows, d = weights.shape
-    levels = [np.zeros((rows, 1 << (d - 1).bit_length()), weights.dtype)]
-    levels[0][:, :d] = weights
-    while levels[0].shape[1] > 1:
-        levels.insert(0, levels[0][:, ::2] + levels[0][:, 1::2])
-    return levels
-
-
-def _deal(
-    split: Formula, totals: Any, tree: list[np.ndarray], batch: Batch, out: np.ndarray
-) -> None:
-    out, counts = out.reshape(batch.count, -1), np.empty((batch.count, 1), I64)
-    batch.read(np.asarray(totals), counts[:, 0])
-    for depth, level in enumerate(tree[1:]):
-        groups = level.shape[1]
-        halves = out if groups == out.shape[1] else np.empty((batch.count, groups), I64)
-        for which, cells, target in batch.child(depth).spread(groups // 2, halves):
-            weights = level if len(level) == 1 else level[which]
-            split(counts[which], weights[:, ::2], weights[:, 1::2]).fill(cells, target)
-        counts = halves
-    if counts is not out:
-        out[:] = counts[:, : out.shape[1]]
-
-
-def _remainder(pvals: np.ndarray) -> np.ndarray:
-    """What the other categories leave for the last, in each row."""
-    return 1.0 - (_tree(pvals[:, :-1])[0][:, 0] if pvals.shape[1] > 1 else np.zeros(len(pvals)))
-
-
 class Multinomial(IntegerDistribution):
     """The counts of `n` trials in d categories, by conditional binomials.
 
@@ -84,6 +55,11 @@ class Multinomial(IntegerDistribution):
 
     _rules = {"pvals": replace(PROBABILITY, core_ndim=1), "n": COUNT}
 
+    n: Wholes
+    pvals: np.ndarray
+    _tree: Any
+    _slack: float
+
     def __init__(self, n: ArrayLike, pvals: ArrayLike) -> None:
         self._set(n=n, pvals=pvals)
         kind, d = self.pvals.dtype, self.pvals.shape[-1]
@@ -93,36 +69,40 @@ class Multinomial(IntegerDistribution):
                 "greater than 0."
             )
         slack = max(1e-12, 8 * float(np.finfo(kind).eps) if kind.kind == "f" else 0.0)
-        if any(_remainder(rows).min() < -slack for rows in row_chunks(self.pvals)):
+        if self.pvals.ndim == 1:
+            tree, least = trees_of(self.pvals.astype(float), 1, d, slack)
+            self._keep(_tree=tree)
+        else:
+            remainders = (trees_of(rows, len(rows), d, slack)[1] for rows in row_chunks(self.pvals))
+            least = min(remainders, default=0)
+        if least < -slack:
             axis = ":-1" if self.pvals.ndim == 1 else "...,:-1"
             raise ValueError(f"sum(pvals[{axis}]) > 1.0: pvals must add up to at most 1")
         self._keep(event_shape=(d,), _slack=slack)
 
-    def _completed(self, pvals: np.ndarray) -> np.ndarray:
-        # A last chance that agrees with the remainder is the more exact of the two.
-        rest = _remainder(pvals)
-        pvals[:, -1] = np.where(abs(rest - pvals[:, -1]) <= self._slack, pvals[:, -1], rest.clip(0))
-        return pvals
-
     def _build(self, dtype: np.dtype) -> Plan:
-        shared = (
-            _tree(self._completed(self.pvals.astype(float)[np.newaxis]))
-            if self.pvals.ndim == 1
-            else None
-        )
+        d, totals = self.event_shape[0], parameter_for(self.n, I64, 0)
+        if self.pvals.ndim == 1 and totals:
+            return Halving(_split_trials, totals, self._tree, d, shared=True)
 
         def fill(batch: Batch, out: np.ndarray) -> None:
-            tree = shared or _tree(self._completed(batch.rows(self.pvals)))
-            _deal(_split_trials, self.n, tree, batch, out)
+            trees = trees_of(batch.rows(self.pvals), batch.count, d, self._slack)[0]
+            counts = totals or gathered(self.n, I64, 0, batch)
+            Halving(_split_trials, counts, trees, d, shared=False).fill(batch, out)
 
-        d = self.event_shape[0]
-        return Steps(fill, I64, width=d, chunk=2 * CHUNK // d)
+        return Steps(fill, I64, width=d)
 
     def _integer_range(self) -> tuple[float, float]:
         return 0, largest(self.n)
 
     def to_scipy(self) -> Any:
-        pvals = self._completed(self.pvals.astype(float).reshape(-1, *self.event_shape))
+        d = self.event_shape[0]
+        rows, leaves = (
+            np.array(self.pvals, float, order="C").reshape(-1, d),
+            1 << (d - 1).bit_length(),
+        )
+        trees = trees_of(rows, len(rows), d, self._slack)[0]
+        pvals = trees.reshape(len(rows), -1)[:, leaves : leaves + d]
         return scipy_stats().multinomial(self.n, pvals.reshape(self.pvals.shape))
 
 
@@ -140,6 +120,10 @@ class MultivariateHypergeometric(IntegerDistribution):
     """
 
     _methods = ("marginals", "count")
+
+    colors: np.ndarray
+    nsample: int
+    method: str
 
     def __init__(self, colors: ArrayLike, nsample: int, method: str = "marginals") -> None:
         try:
@@ -160,8 +144,10 @@ class MultivariateHypergeometric(IntegerDistribution):
         self._keep(event_shape=counts.shape)
 
     def _build(self, dtype: np.dtype) -> Plan:
-        fill = partial(_deal, _split_sample, self.nsample, _tree(self.colors[np.newaxis]))
-        return Steps(fill, I64, width=len(self.colors))
+        if not (d := len(self.colors)):
+            return Steps(lambda batch, out: None, I64, width=0)
+        tree = trees_of(self.colors.astype(float), 1, d, -1.0)[0]
+        return Halving(_split_sample, constant_parameter(self.nsample, I64), tree, d, shared=True)
 
     def _integer_range(self) -> tuple[float, float]:
         return 0, min(self.nsample, largest(self.colors))

@@ -9,23 +9,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.affine import Affine
-from ..core.batch import Batch
-from ..core.covariance import factor_of, is_semidefinite
+from ..core.cholesky import factor_transposed, is_finite_and_symmetric
+from ..core.covariance import is_semidefinite, repaired
 from ..core.distribution import Distribution, scipy_stats
-from ..core.layout import CHUNK, frozen_copy
-from ..core.plan import Plan, Steps
+from ..core.plan import Plan
+from ..core.rows import Rows
 from ..core.rules import NON_NEGATIVE, Rule, caller_level
 from ..simd.mode import with_subnormals
-from ..simd.vec import F64
+from ..simd.paths import Array
 from .normal import Normal
 
 _NOT_SEMIDEFINITE = "covariance is not symmetric positive-semidefinite."
 
 
-def _real_array(value: ArrayLike) -> np.ndarray:
+def _real_array(value: Any) -> np.ndarray:
+    if isinstance(value, Array):
+        return value  # type: ignore[return-value]
     if np.iscomplexobj(value):
         raise TypeError("mean and cov must not be complex")
-    return frozen_copy(np.asarray(value).astype(float, copy=False))
+    array = np.array(value, order="C").astype(float, copy=False)
+    array.flags.writeable = False
+    return array
 
 
 class MultivariateNormal(Distribution):
@@ -53,6 +57,15 @@ class MultivariateNormal(Distribution):
     """
 
     _methods = ("svd", "eigh", "cholesky")
+    _options = ("warn", "raise", "ignore")
+    _reads = {"mean": Rule(core_ndim=1), "cov": Rule(core_ndim=2), "tol": Rule()}
+
+    mean: np.ndarray
+    cov: np.ndarray
+    check_valid: str
+    tol: float
+    method: str
+    _rows: Any
 
     def __init__(
         self,
@@ -68,30 +81,39 @@ class MultivariateNormal(Distribution):
             raise ValueError("mean must be 1 dimensional and not empty")
         if cov.ndim != 2 or cov.shape[0] != cov.shape[1]:
             raise ValueError("cov must be 2 dimensional and square")
-        if len(mean) != len(cov):
+        if mean.size != cov.shape[0]:
             raise ValueError("mean and cov must have same length")
-        if check_valid not in ("warn", "raise", "ignore"):
+        if check_valid not in self._options:
             raise ValueError("check_valid must equal 'warn', 'raise', or 'ignore'")
+        rows, rank = factor_transposed(cov) if is_finite_and_symmetric(cov) else (None, 0)
+        self._keep(event_shape=mean.shape, _rows=rows if rank == mean.size else self._mended())
+
+    def _mended(self) -> np.ndarray:
+        """The factor of a `cov` that is not plainly positive definite."""
+        cov, tol = self.cov, self.tol
         if not np.isfinite(cov).all():
             raise np.linalg.LinAlgError("cov must be finite")
 
         # Like LAPACK, the factor trusts the lower triangle.
         symmetric = np.array_equal(cov, cov.T)
         lower = np.ascontiguousarray(cov if symmetric else np.tril(cov) + np.tril(cov, -1).T)
-        rows = factor_of(lower)
+        rows, rank = factor_transposed(lower)
+        if rank < len(cov):
+            rows = repaired(lower, rows)
         definite = is_semidefinite(lower, rows, tol)
         if self.method == "cholesky":
             if not definite:
                 raise np.linalg.LinAlgError("Matrix is not positive definite: check cov")
         elif not (definite and (symmetric or np.allclose(cov, lower, rtol=tol, atol=tol))):
-            if check_valid == "raise":
+            if self.check_valid == "raise":
                 raise ValueError(_NOT_SEMIDEFINITE)
-            if check_valid == "warn":
+            if self.check_valid == "warn":
                 warnings.warn(_NOT_SEMIDEFINITE, RuntimeWarning, stacklevel=caller_level())
-        square = np.zeros(cov.shape)
-        square[: len(rows)] = rows
-        square.flags.writeable = False
-        self._keep(event_shape=mean.shape, factor=square.T)
+        return rows
+
+    @property
+    def factor(self) -> np.ndarray:
+        return np.broadcast_to(self._rows.T, self._rows.shape)
 
     @classmethod
     @with_subnormals
@@ -117,13 +139,7 @@ class MultivariateNormal(Distribution):
         return cls([mu1, mu2], [[sigma1 * sigma1, covariance], [covariance, sigma2 * sigma2]])
 
     def _build(self, dtype: np.dtype) -> Plan:
-        d, affine, normal = len(self.mean), Affine(self.mean, self.factor.T), Normal()._plan()
-
-        def fill(batch: Batch, out: np.ndarray) -> None:
-            for _, cells, target in batch.spread(d, out):
-                affine(normal, cells, target)
-
-        return Steps(fill, F64, width=d, chunk=2 * CHUNK // d)
+        return Affine(Rows(Normal()._plan(), self.mean.size), self.mean, self._rows)
 
     def to_scipy(self) -> Any:
         return scipy_stats().multivariate_normal(self.mean, self.cov, allow_singular=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +13,7 @@ from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import INT64_MAX, POSITIVE_PROBABILITY, Rule, anywhere, over_chunks
+from ..core.rules import INT64_MAX, POSITIVE_PROBABILITY, Reals, Rule, anywhere, over_chunks
 from ..simd.mode import TINIEST
 from ..simd.vec import Vec
 from .gamma import gamma_parts, needs_boost, scaled
@@ -44,10 +45,13 @@ class NegativeBinomial(IntegerDistribution):
     }
     _saturates = True
 
+    n: Reals
+    p: Reals
+
     def __init__(self, n: ArrayLike, p: ArrayLike) -> None:
         self._set(n=n, p=p)
         if anywhere(
-            lambda n, p: np.logical_not((1 - p) / p * (n + 10 * n**0.5) <= MAX_MEAN), self.n, self.p
+            lambda n, p: ((1 - p) / p * (n + 10 * n**0.5) <= MAX_MEAN) ^ True, self.n, self.p
         ):
             raise ValueError(
                 "n too large or p too small: (1 - p) / p * (n + 10 sqrt(n)) must be at most 9.2e18"
@@ -57,7 +61,7 @@ class NegativeBinomial(IntegerDistribution):
         n, p = self.n, self.p
         if not self.batch_shape:
             q = 1 - p
-            mode = int(max(n - 1, 0) * q / p)
+            mode = math.floor(max(n - 1, 0) * q / p)
             ratio = n + mode, 1, q, 0, mode + 1, 1, 0
             if table := tabulated(mode, (0, INT64_MAX), n * q / p / p, ratio, q):
                 return table

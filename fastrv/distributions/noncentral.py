@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import NON_NEGATIVE, POSITIVE
+from ..core.rules import NON_NEGATIVE, POSITIVE, Reals
 from ..simd.vec import Vec, fma, maximum, sqrt, where
 from .exponential import Exponential
 from .fisher import half_degrees, variance_ratio
@@ -67,6 +67,9 @@ class NoncentralChisquare(Distribution):
 
     _rules = {"df": POSITIVE, "nonc": NON_NEGATIVE}
 
+    df: Reals
+    nonc: Reals
+
     def __init__(self, df: ArrayLike, nonc: ArrayLike) -> None:
         self._set(df=df, nonc=nonc)
 
@@ -93,6 +96,10 @@ class NoncentralF(Distribution):
     """
 
     _rules = {"dfnum": POSITIVE, "dfden": POSITIVE, "nonc": NON_NEGATIVE}
+
+    dfnum: Reals
+    dfden: Reals
+    nonc: Reals
 
     def __init__(self, dfnum: ArrayLike, dfden: ArrayLike, nonc: ArrayLike) -> None:
         self._set(dfnum=dfnum, dfden=dfden, nonc=nonc)

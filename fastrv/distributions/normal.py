@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from ..core import functions
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.plan import Paired, Plan
-from ..core.rules import NON_NEGATIVE, REAL
+from ..core.paired import Paired
+from ..core.plan import Plan
+from ..core.rules import NON_NEGATIVE, REAL, Reals
 from ..simd.elementary import log_regular
 from ..simd.flow import patch
 from ..simd.special import normal_quantile
@@ -105,6 +106,10 @@ class Normal(Distribution):
 
     _rules = {"loc": REAL, "scale": NON_NEGATIVE}
     _methods = ("box_muller", "polar", *_UNPAIRED)
+
+    loc: Reals
+    scale: Reals
+    method: str
 
     def __init__(
         self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0, method: str | None = None

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,9 +16,10 @@ from ..core.alias import HEAD, alias_table, look_up, tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula, Int
 from ..core.plan import Plan, evaluate
-from ..core.rules import INT64_MAX, Rule, largest
+from ..core.rules import INT64_MAX, Reals, Rule, largest
 from ..simd.elementary import exp, unit_interval
 from ..simd.flow import choose
+from ..simd.link import linked
 from ..simd.memory import Pointer
 from ..simd.special import log_poisson
 from ..simd.vec import F64, I32, I64, U64, Vec, constant, floor, minimum, sqrt, where
@@ -38,7 +38,7 @@ def hat_for(deviation: Any) -> Hat:
     return Hat(0.02483 * b - 0.059, b, 0.43, area * 1.005, box * (1 / 1.005))
 
 
-@cache
+@linked
 def _tables_of_whole_means() -> np.ndarray:
     """The entries of an alias table for each mean from 0 to 63, end to end."""
     means, k = np.arange(TABLES_BELOW)[:, None], np.arange(2**_TABLE_BITS)
@@ -115,6 +115,8 @@ class Poisson(IntegerDistribution):
         )
     }
 
+    lam: Reals
+
     def __init__(self, lam: ArrayLike = 1.0) -> None:
         self._set(lam=lam)
 
@@ -122,7 +124,7 @@ class Poisson(IntegerDistribution):
         lam = self.lam
         if self.batch_shape:
             return poisson(lam)
-        mode = int(lam)
+        mode = math.floor(lam)
         return tabulated(mode, (0, INT64_MAX), lam, (lam, 0, 1, 0, mode + 1, 1, 0)) or poisson(lam)
 
     def _integer_range(self) -> tuple[float, float]:

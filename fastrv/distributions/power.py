@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import POSITIVE
+from ..core.rules import POSITIVE, Reals
 from ..simd.elementary import exp, log_regular
 from ..simd.vec import Vec
 
@@ -29,6 +29,8 @@ class Power(Distribution):
 
     _rules = {"a": POSITIVE}
     _formula = _power
+
+    a: Reals
 
     def __init__(self, a: ArrayLike) -> None:
         self._set(a=a)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import NON_NEGATIVE
+from ..core.rules import NON_NEGATIVE, Reals
 from ..simd.vec import Vec
 
 
@@ -28,6 +28,8 @@ class Rayleigh(Distribution):
 
     _rules = {"scale": NON_NEGATIVE}
     _formula = _rayleigh
+
+    scale: Reals
 
     def __init__(self, scale: ArrayLike = 1.0) -> None:
         self._set(scale=scale)

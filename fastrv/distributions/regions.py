@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,10 +9,10 @@ from ..core.affine import Affine
 from ..core.distribution import Distribution
 from ..core.formula import Draw, Formula
 from ..core.layout import frozen_copy
-from ..core.plan import Plan, Steps
-from ..core.rules import NON_NEGATIVE, as_numbers
+from ..core.plan import Plan
+from ..core.rules import NON_NEGATIVE, Reals, as_numbers
 from ..simd.elementary import sincos_turns
-from ..simd.vec import F64, Vec, fma, sqrt
+from ..simd.vec import Vec, fma, sqrt
 
 
 @Formula
@@ -65,6 +63,10 @@ class Disk(Distribution):
     _methods = ("polar", "rejection")
     event_shape = (2,)
 
+    radius: Reals
+    center: np.ndarray
+    method: str
+
     def __init__(
         self, radius: ArrayLike = 1.0, center: ArrayLike = (0.0, 0.0), method: str | None = None
     ) -> None:
@@ -84,15 +86,14 @@ class Triangle(Distribution):
         The corners, in two or more dimensions.
     """
 
+    a: np.ndarray
+    b: np.ndarray
+    c: np.ndarray
+
     def __init__(self, a: ArrayLike, b: ArrayLike, c: ArrayLike) -> None:
         a = _point("a", a)
         self._set(a=a, b=_point("b", b, len(a)), c=_point("c", c, len(a)))
         self._keep(event_shape=a.shape)
 
     def _build(self, dtype: np.dtype) -> Plan:
-        affine, unit = (
-            Affine(self.a, np.array([self.b - self.a, self.c - self.a])),
-            _unit_triangle(),
-        )
-
-        return Steps(partial(affine, unit), F64, width=len(self.a))
+        return Affine(_unit_triangle(), self.a.copy(), np.array([self.b - self.a, self.c - self.a]))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import POSITIVE
+from ..core.rules import POSITIVE, Reals
 from ..simd.elementary import circle_coordinate, exp, expm1, log
 from ..simd.flow import patch
 from ..simd.vec import Vec, minimum, sqrt
@@ -39,6 +39,8 @@ class StandardT(Distribution):
 
     _rules = {"df": POSITIVE}
     _formula = _student
+
+    df: Reals
 
     def __init__(self, df: ArrayLike) -> None:
         self._set(df=df)

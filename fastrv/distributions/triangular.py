@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import REAL, anywhere
+from ..core.rules import REAL, Reals, anywhere
 from ..simd.vec import Vec, clamp, sqrt, where
 
 
@@ -36,6 +36,10 @@ class Triangular(Distribution):
 
     _rules = {"left": REAL, "mode": REAL, "right": REAL}
     _formula = _triangular
+
+    left: Reals
+    mode: Reals
+    right: Reals
 
     def __init__(self, left: ArrayLike, mode: ArrayLike, right: ArrayLike) -> None:
         self._set(left=left, mode=mode, right=right)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import REAL, anywhere, is_scalar
+from ..core.rules import REAL, Reals, anywhere, is_scalar
 from ..simd.elementary import next_below, raised_to
 from ..simd.vec import F32, F64, Vec, fma, maximum, minimum, where
 
@@ -57,6 +57,9 @@ class Uniform(Distribution):
     """
 
     _rules = {"low": REAL, "high": REAL}
+
+    low: Reals
+    high: Reals
 
     def __init__(self, low: ArrayLike = 0.0, high: ArrayLike = 1.0) -> None:
         self._set(low=low, high=high)

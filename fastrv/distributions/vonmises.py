@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import NON_NEGATIVE, Rule
+from ..core.rules import NON_NEGATIVE, Reals, Rule
 from ..simd.elementary import HALF_PI, HALF_PI_REST, atan, circle_point, exp
 from ..simd.vec import Vec, clamp, floor, fma, minimum, sqrt, where
 
@@ -56,6 +56,9 @@ class Vonmises(Distribution):
         "kappa": NON_NEGATIVE,
     }
     _formula = _vonmises
+
+    mu: Reals
+    kappa: Reals
 
     def __init__(self, mu: ArrayLike, kappa: ArrayLike) -> None:
         self._set(mu=mu, kappa=kappa)

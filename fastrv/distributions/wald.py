@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import POSITIVE
+from ..core.rules import POSITIVE, Reals
 from ..simd.flow import patch
 from ..simd.mode import TINIEST
 from ..simd.vec import Vec, fma, maximum, sqrt, where
@@ -42,6 +42,9 @@ class Wald(Distribution):
 
     _rules = {"mean": POSITIVE, "scale": POSITIVE}
     _formula = _wald
+
+    mean: Reals
+    scale: Reals
 
     def __init__(self, mean: ArrayLike, scale: ArrayLike) -> None:
         self._set(mean=mean, scale=scale)

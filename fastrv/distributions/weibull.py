@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import NON_NEGATIVE
+from ..core.rules import NON_NEGATIVE, Reals
 from ..simd.elementary import exp, log_regular
 from ..simd.vec import Vec, where
 
@@ -29,6 +29,8 @@ class Weibull(Distribution):
 
     _rules = {"a": NON_NEGATIVE}
     _formula = _weibull
+
+    a: Reals
 
     def __init__(self, a: ArrayLike) -> None:
         self._set(a=a)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.rules import INT64_MAX, Rule, smallest
+from ..core.rules import INT64_MAX, Reals, Rule, smallest
 from ..simd.elementary import LN2, exp, expm1, log1p
 from ..simd.vec import Vec, floor, minimum
 from .counting import saturated
@@ -43,6 +43,8 @@ class Zipf(IntegerDistribution):
 
     _rules = {"a": Rule("above 1", "{0} <= 1 or {0} is NaN", 1 + 2**-52, allows_nan=False)}
     _formula = _zipf
+
+    a: Reals
 
     def __init__(self, a: ArrayLike) -> None:
         self._set(a=a)

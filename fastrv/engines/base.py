@@ -12,14 +12,17 @@ An engine has two native routines. Both may write up to `MARGIN` words outside t
 """
 
 import copy
+import itertools
+from array import array
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.random import SeedSequence
 
+from ..simd.link import address_of
 from ..simd.memory import Pointer
+from ..simd.records import Packed, Record
 from ..simd.routine import MAX_LANES, Routine
 from ..simd.vec import U64, Vec
 
@@ -34,6 +37,15 @@ FULL_WORDS = 1 << 62
 GOLDEN = 0x9E3779B97F4A7C15
 # Streams follow one another round a cycle of 2**128 positions, the period of NumPy's PCG64.
 _LAPS, _LAP_MARK = 2**65, (0xFFFFFFFF, 0xFFFFFFFF)
+_serials = itertools.count(1)
+
+
+class Keyed(Record):
+    """An engine for native code: its two routines, and the words that they read."""
+
+    dense: Vec
+    sparse: Vec
+    key: Vec
 
 
 def scramble(word: Any) -> Any:
@@ -57,6 +69,8 @@ def load_sites(positions: Vec, salts: Vec, first: Vec, lanes: int) -> tuple[Vec,
 def seed_sequence(seed: Seed) -> SeedSequence:
     if isinstance(seed, SeedSequence):
         return seed
+    if type(seed) is int and seed >= 0:
+        return SeedSequence(seed)
     try:
         return SeedSequence(
             copy.deepcopy(seed) if isinstance(seed, list | tuple | np.ndarray) else seed
@@ -70,9 +84,12 @@ class Engine:
     """A keyed source of random words. It has no position: a `Generator` holds that."""
 
     _routines: tuple[Routine, Routine]
+    # Unless it is 0, the key is simply so many words from the seed.
+    _seed_words_in_key = 0
 
     def __init__(self, seed: Seed = None) -> None:
-        self.seed_sequence = seed_sequence(seed)
+        self._serial = next(_serials)
+        self._take(seed if type(seed) is SeedSequence else seed_sequence(seed))
 
     @property
     def seed_sequence(self) -> SeedSequence:
@@ -81,8 +98,17 @@ class Engine:
 
     @seed_sequence.setter
     def seed_sequence(self, seed: SeedSequence) -> None:
+        self._take(seed)
+
+    def _take(self, seed: SeedSequence) -> None:
         # A SeedSequence keeps its caller's list, which may change.
-        self._seed_sequence, self._entropy = seed, _plain(seed.entropy)
+        entropy = seed.entropy
+        self._seed_sequence, self._entropy = (
+            seed,
+            entropy if type(entropy) is int else _plain(entropy),
+        )
+        # They begin with the key, and also seed NumPy's bit generator.
+        self._seed_words = seed.generate_state(8).view(np.uint64)
         if (
             isinstance(self._entropy, list)
             and (self._seed_at(seed.spawn_key).pool != seed.pool).any()
@@ -119,13 +145,27 @@ class Engine:
 
     def _key(self) -> list[int]:
         """The words that the routines read."""
-        raise NotImplementedError
+        return self._seed_words.tolist()[: self._seed_words_in_key]
 
-    @cached_property
-    def _native(self) -> np.ndarray:
-        """The addresses of the dense and the sparse routine, then the key."""
-        words = [routine.address for routine in self._routines] + self._key()
-        return np.array(words, dtype=np.uint64).view(np.int64)
+    def _keyed(self) -> tuple[int, int, int]:
+        """The fields of a `Keyed` record, or zeros until the routines are loaded."""
+        dense, sparse = self._routines
+        if not (dense.loaded_at and sparse.loaded_at):
+            return 0, 0, 0
+        if self._seed_words_in_key:
+            return dense.loaded_at, sparse.loaded_at, address_of(self._seed_words)
+        if (key := self.__dict__.get("_key_bytes")) is None:
+            key = self.__dict__.setdefault("_key_bytes", array("Q", self._key()))
+        return dense.loaded_at, sparse.loaded_at, key.buffer_info()[0]
+
+    @property
+    def _native(self) -> Packed:
+        """The `Keyed` record."""
+        if (packed := self.__dict__.get("_packed")) is None:
+            for routine in self._routines:
+                routine.load()
+            packed = self.__dict__.setdefault("_packed", Packed(self._keyed()))
+        return packed
 
     def _child(self, seed: SeedSequence) -> Self:
         return type(self)(seed)
@@ -160,6 +200,6 @@ def saved_seed(description: dict[str, Any]) -> SeedSequence:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, int | np.integer):
+    if isinstance(value, (int, np.integer)):
         return int(value)
     return value if isinstance(value, str) else [_plain(item) for item in value]

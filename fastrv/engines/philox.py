@@ -69,9 +69,7 @@ class Philox(Engine):
     """
 
     _routines = _dense, _sparse
-
-    def _key(self) -> list[int]:
-        return self.seed_sequence.generate_state(1, np.uint64).tolist()
+    _seed_words_in_key = 1
 
     @staticmethod
     def block(counter: Sequence[int], key: Sequence[int]) -> tuple[int, ...]:

@@ -1,7 +1,5 @@
 """The default engine: xoshiro256++ lanes, seeded afresh for every tile."""
 
-import numpy as np
-
 from ..simd.flow import Variable, count_up
 from ..simd.memory import Pointer
 from ..simd.routine import routine
@@ -66,6 +64,4 @@ class Xoshiro(Engine):
     """
 
     _routines = _dense, _sparse
-
-    def _key(self) -> list[int]:
-        return self.seed_sequence.generate_state(2, np.uint64).tolist()
+    _seed_words_in_key = 2

@@ -9,12 +9,13 @@ from .bit_generator import StreamBitGenerator
 from .choice import ChoiceMethods
 from .continuous import ContinuousMethods
 from .discrete import DiscreteMethods
+from .overloads import Overloads
 from .permutations import PermutationMethods
 from .vectors import VectorMethods
 
 
-class Generator(
-    ContinuousMethods, DiscreteMethods, VectorMethods, PermutationMethods, ChoiceMethods
+class Generator(  # type: ignore[misc]
+    Overloads, ContinuousMethods, DiscreteMethods, VectorMethods, PermutationMethods, ChoiceMethods
 ):
     """A key and a position, with every method of `numpy.random.Generator`.
 
@@ -59,6 +60,8 @@ def default_rng(seed: Any = None, *, threads: int | None = None) -> Generator:
     >>> bool(rng.gamma(2.5) == whole[777])
     True
     """
+    if type(seed) is int or type(seed) is np.random.SeedSequence:
+        return Generator(Xoshiro(seed), threads=threads)
     if isinstance(seed, Generator):
         return seed if threads is None else Generator(seed._bits, threads=threads)
     if isinstance(seed, Engine | StreamBitGenerator):

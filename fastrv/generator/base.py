@@ -9,24 +9,20 @@ from numpy.typing import DTypeLike
 
 from ..core.batch import Batch
 from ..core.distribution import Distribution
-from ..core.layout import CHUNK, pieces
+from ..core.layout import pieces
 from ..core.plan import Plan
 from ..core.rules import whole_number
 from ..engines import Engine
-from ..engines.base import STREAM_LENGTH
 from ..simd.mode import with_subnormals
 from .bit_generator import StreamBitGenerator
 from .fill import fill
-from .request import as_dtype, resolve
+from .request import resolve
+from .small import SampleEntry
+from .stream import ALONE
 
 Size: TypeAlias = int | tuple[int, ...] | list[int] | np.integer | np.ndarray | None
 Out: TypeAlias = np.ndarray | None
 DType: TypeAlias = DTypeLike | None
-
-_LOOK_AHEAD = 256
-_MOST_REMEMBERED = 256
-# Distributions of recent calls with scalar arguments, so that a loop validates and builds once.
-_recent: dict[tuple[Any, ...], Distribution] = {}
 
 
 def _fill_from(
@@ -42,37 +38,49 @@ def _fill_from(
     fill(plan, Batch(engine, 0, start, count, shape, first), out, threads)
 
 
-def _values(engine: Engine, start: int, plan: Plan, count: int) -> np.ndarray:
-    return plan.values(Batch(engine, 0, start, count, (count,)))
+def _sample(rng: "GeneratorBase", size: Size, dtype: DType, out: Out, dist: Distribution) -> Any:
+    """The general path."""
+    shape, dtype = resolve(dist, size, dtype, out)
+    plan, count = dist._plan(dtype), math.prod(shape)
+    # asarray strips subclasses, whose indexing may differ.
+    result = np.empty(shape + dist.event_shape, dtype) if out is None else np.asarray(out)
+    rng._stream.advance(count, _fill_from, plan, shape, 0, count, result, rng._threads)
+    if out is not None:
+        return out
+    return result.item() if size is None and not result.ndim else result
 
 
-def _remember(key: tuple[Any, ...], dist: Distribution) -> None:
-    if dist.batch_shape or dist.event_shape:
-        return
-    if not all(isinstance(x, int | float | str | np.number | None) for x in key[1:]):
-        return  # it may hash by identity, and change
-    # -0.0 equals 0.0 as a key, so it would slip past the rule that refuses it.
-    if 0 in key and any(
-        rule.refuses_negative_zero and dist._arguments[name] == 0
-        for name, rule in dist._rules.items()
-    ):
-        return
-    if len(_recent) >= _MOST_REMEMBERED:
-        _recent.clear()
-    _recent[key] = dist
+@with_subnormals
+def draw(
+    law: type[Distribution],
+    rng: "GeneratorBase",
+    size: Size,
+    dtype: DType,
+    out: Out,
+    *arguments: Any,
+) -> Any:
+    """The general path, for a law and the arguments of its constructor."""
+    shared = isinstance(out, np.ndarray) and any(
+        np.may_share_memory(out, x) for x in arguments if hasattr(x, "__array__")
+    )
+    return _sample(rng, size, dtype, out, law(*arguments) if shared else law._borrowing(*arguments))
+
+
+SAMPLE = SampleEntry(with_subnormals(_sample))
 
 
 class GeneratorBase(np.random.Generator):
     def __init__(self, engine: Engine | StreamBitGenerator, *, threads: int | None = None) -> None:
-        if not isinstance(engine, Engine | StreamBitGenerator):
+        bit_generator = StreamBitGenerator(engine) if isinstance(engine, Engine) else engine
+        if not isinstance(bit_generator, StreamBitGenerator):
             raise TypeError(
                 f"engine must be a fastrv Xoshiro, Philox or LCG, got {engine!r}; "
                 "default_rng takes a seed"
             )
         self._threads = None if threads is None else whole_number("threads", threads, 1)
-        bit_generator = StreamBitGenerator(engine) if isinstance(engine, Engine) else engine
         super().__init__(bit_generator)
         self._bits, self._stream = bit_generator, bit_generator.stream
+        self._cell = self._stream.address + ALONE * (threads == 1)
 
     @property
     def engine(self) -> Engine:
@@ -124,7 +132,6 @@ class GeneratorBase(np.random.Generator):
         children = self._bits.spawn(whole_number("n_children", n_children))
         return [type(self)(child, threads=self._threads) for child in children]
 
-    @with_subnormals
     def sample(
         self, dist: Distribution, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
@@ -149,14 +156,7 @@ class GeneratorBase(np.random.Generator):
             `out` if it is given. A Python number if neither it nor `size` is and the
             parameters are scalars.
         """
-        shape, dtype = resolve(dist, size, dtype, out)
-        plan, count = dist._plan(dtype), math.prod(shape)
-        # asarray strips subclasses, whose indexing may differ.
-        result = np.empty(shape + dist.event_shape, dtype) if out is None else np.asarray(out)
-        self._stream.advance(count, _fill_from, plan, shape, 0, count, result, self._threads)
-        if out is not None:
-            return out
-        return result.item() if size is None and not result.ndim else result
+        return SAMPLE.call(self, self._cell, size, dtype, out, dist)
 
     def chunks(
         self,
@@ -210,65 +210,12 @@ class GeneratorBase(np.random.Generator):
         spans = pieces(shape[0], chunk_size) if shape[0] else [(0, 0)]
         return (piece(*span) for span in spans)
 
-    @with_subnormals
-    def _draw(self, key: tuple[Any, ...], size: Size, dtype: DType, out: Out) -> Any:
-        """`sample` for a distribution given as (class, *arguments)."""
-        try:
-            dist = _recent.get(key)
-        except TypeError:  # an array among the arguments
-            shared = isinstance(out, np.ndarray) and any(
-                np.may_share_memory(out, x) for x in key[1:] if hasattr(x, "__array__")
-            )
-            dist = key[0](*key[1:]) if shared else key[0]._borrowing(*key[1:])
-            return self.sample(dist, size, dtype=dtype, out=out)
-        if dist is None:
-            dist = key[0](*key[1:])
-            _remember(key, dist)
-        elif out is None and size is None:
-            return self._next_value(dist, dtype)
-        elif out is None and type(size) is int and 0 < size <= CHUNK:
-            # A small call spends most of its time in Python, so it skips what cannot apply.
-            kind = dist.dtype if dtype is None else as_dtype(dtype)
-            if (plan := dist._plan(kind)).dtype is kind and size <= plan.chunk:
-                return self._stream.advance(size, _values, plan, size)
-        return self.sample(dist, size, dtype=dtype, out=out)
-
-    def _next_value(self, dist: Distribution, dtype: DType) -> Any:
-        """One value of a distribution in repeated use, from a block computed ahead.
-
-        A value depends on its position alone, so the block stays right across seeks and other
-        draws.
-        """
-        stream = self._stream
-        with stream.lock:
-            position = stream.position
-            try:
-                start, values = stream.ahead[dist, dtype]
-            except KeyError:
-                start, values = -_LOOK_AHEAD - 1, []
-            except TypeError:  # an unhashable dtype
-                return self.sample(dist, dtype=dtype)
-            if 0 <= position - start < len(values) and not stream.busy:
-                stream.position = position + 1
-                return values[position - start]
-
-            # Only a run of draws at nearby positions repays a block.
-            nearby = 0 <= position - start < len(values) + _LOOK_AHEAD // 8
-            count = _LOOK_AHEAD if nearby and position + _LOOK_AHEAD < STREAM_LENGTH else 1
-            try:
-                values = self.sample(dist, count, dtype=dtype).tolist()
-            except RuntimeError:  # a weak engine may be stuck at a later position only
-                return self.sample(dist, dtype=dtype)
-            if len(stream.ahead) >= 16:
-                stream.ahead.clear()
-            stream.ahead[dist, dtype], stream.position = (position, values), position + 1
-            return values[0]
-
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._bits,), {"threads": self._threads}
 
     def __setstate__(self, state: Any) -> None:
         self._threads = state["threads"]
+        self._cell = self._stream.address + ALONE * (self._threads == 1)
 
     def __repr__(self) -> str:
         return f"Generator({self.engine!r}) at position {self.position}"

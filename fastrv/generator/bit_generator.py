@@ -4,6 +4,7 @@ import operator
 from typing import Any, Self
 
 import numpy as np
+from numpy.random.bit_generator import ISeedSequence
 
 from ..engines import Engine, Xoshiro
 from ..engines.base import GOLDEN, STREAM_LENGTH
@@ -11,6 +12,15 @@ from .stream import Stream, read_state
 
 # Odd and irregular, so that jumps meet neither each other nor a round number of steps.
 _LAPS_IN_A_JUMP = GOLDEN
+
+
+class _Words(ISeedSequence):
+    """Hands PCG64 the words that it would ask the seed for, which saves hashing them again."""
+
+    words: np.ndarray
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return self.words
 
 
 class StreamBitGenerator(np.random.PCG64):
@@ -22,8 +32,9 @@ class StreamBitGenerator(np.random.PCG64):
 
     def __init__(self, seed: Any = None) -> None:
         engine = seed if isinstance(seed, Engine) else Xoshiro(seed)
-        self.stream = Stream(engine)
-        super().__init__(engine.seed_sequence)
+        self.stream, words = Stream(engine), _Words()
+        words.words = engine._seed_words
+        super().__init__(words)  # type: ignore[arg-type]
 
     @property
     def seed_seq(self) -> Any:
@@ -46,9 +57,7 @@ class StreamBitGenerator(np.random.PCG64):
         self.stream.restore(state["fastrv"])
 
     def spawn(self, n_children: int) -> list["StreamBitGenerator"]:  # type: ignore[override]
-        with self.stream.lock:
-            engines = self.stream.engine._spawn(n_children)
-        return [type(self)(engine) for engine in engines]
+        return list(map(type(self), self.stream.spawn(n_children)))
 
     def advance(self, delta: int) -> Self:
         """Move NumPy's bits and the position on by `delta`. Past its end, a new stream begins."""
@@ -67,10 +76,10 @@ class StreamBitGenerator(np.random.PCG64):
 
     def _restore_stream(self, state: Any) -> None:
         """Take on a stream's saved state. With another seed, NumPy's bits start from that seed."""
-        with self.stream.lock:
-            before = self.seed_seq.pool
-            self.stream.restore(state)
-            if not np.array_equal(before, self.seed_seq.pool):
+        before = self.seed_seq.pool
+        self.stream.restore(state)
+        if not np.array_equal(before, self.seed_seq.pool):
+            with self.lock:
                 fresh = np.random.PCG64(self.seed_seq).state | {
                     "bit_generator": type(self).__name__
                 }

@@ -4,27 +4,30 @@ from __future__ import annotations
 
 import math
 import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 from numpy.typing import ArrayLike
 
-from .. import distributions as laws
-from ..core import functions
-from ..core.batch import Batch
-from ..core.distribution import require_fit
-from ..core.rules import INT64_MAX, as_numbers, extremes, smallest
-from ..engines import Engine
-from ..methods.discrete import Discrete
-from ..methods.shuffle import distinct_indices
-
 # mypy: disable-error-code="override"
+from .. import distributions as laws
+from ..core.alias import alias_lookup, alias_table
+from ..core.distribution import Distribution, IntegerDistribution, require_fit
+from ..core.formula import Draw, Formula
+from ..core.plan import Plan
+from ..core.rules import COUNT, INT64_MAX, Rule, as_numbers, extremes, largest, smallest
+from ..distributions.gumbel import draw_gumbel
+from ..methods.shuffle import Distinct, distinct_indices
+from ..simd.elementary import log
 from ..simd.mode import with_subnormals
-from ..simd.vec import I64
-from .base import DType, GeneratorBase, Out, Size
-from .fill import fill
-from .request import as_dtype, as_shape, check_out
+from ..simd.vec import I64, Vec
+from .base import DType, GeneratorBase, Out, Size, draw
+from .request import shape_and_dtype
+from .small import ENTRIES, LawEntry
+
+_WORTH_PARTITIONING = 256
 
 
 def _population_size(a: Any, items: np.ndarray, axis: int, count: int) -> int:
@@ -50,31 +53,89 @@ def _chances(p: ArrayLike, n: int) -> np.ndarray:
         raise (ValueError if chances.ndim else TypeError)("p must be 1-dimensional")
     if len(chances) != n:
         raise ValueError("a and p must have same size")
-    precision = np.finfo(chances.dtype if chances.dtype.kind == "f" else float).eps
-    total = chances.sum(dtype=float)
-    if np.isnan(total):
-        raise ValueError("Probabilities contain NaN: check p")
-    if smallest(chances) < 0:
-        raise ValueError("Probabilities are not non-negative: check p")
-    if abs(total - 1) > math.sqrt(precision):
-        raise ValueError(f"Probabilities do not sum to 1: p sums to {total}")
     return chances
 
 
-def _weighted_distinct(engine: Engine, start: int, k: int, chances: np.ndarray) -> np.ndarray:
-    """The first `k` to finish a race of exponential times.
+def _require_sum_of_one(p: np.ndarray) -> None:
+    total = p.sum(dtype=float)
+    if total != total:
+        raise ValueError("Probabilities contain NaN: check p")
+    if smallest(p) < 0:
+        raise ValueError("Probabilities are not non-negative: check p")
+    if abs(total - 1) > math.sqrt(np.finfo(p.dtype if p.dtype.kind == "f" else float).eps):
+        raise ValueError(f"Probabilities do not sum to 1: p sums to {total}")
+
+
+def _require_enough(k: int, n: int) -> None:
+    if k > n:
+        raise ValueError("Cannot take a larger sample than population when replace is False")
+
+
+class _WeightedPicks(IntegerDistribution):
+    _rules = {"p": Rule(core_ndim=1)}
+    p: np.ndarray
+
+    def __init__(self, p: np.ndarray) -> None:
+        self._set(p=p)
+        _require_sum_of_one(p)
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        return alias_lookup(alias_table(self.p.astype(float) / (1.0 * largest(self.p)), 0))
+
+
+@Formula
+def _race(draw: Draw, p: Vec) -> Vec:
+    return draw_gumbel(draw, log(p), p.full(1.0))
+
+
+class _Race(Distribution):
+    """A key for each of the `k` or more items that can be picked: the greatest `k` win.
 
     Efraimidis and Spirakis (2006), doi:10.1016/j.ipl.2005.11.003.
     """
-    times = np.empty(len(chances))
-    fill(
-        laws.Gumbel(functions.log(chances))._plan(),
-        Batch(engine, 0, start, len(times), times.shape),
-        times,
-        1,
-    )
-    # Ties go to the lower index, whatever order the partition leaves them in.
-    leaders = np.flatnonzero(times >= np.partition(times, -k)[-k]) if k else np.empty(0, I64)
+
+    _rules = {"p": Rule(core_ndim=1), "possible": COUNT, "k": COUNT, "n": COUNT}
+    p: np.ndarray
+
+    def __init__(self, p: np.ndarray, possible: int, k: int, n: int) -> None:
+        self._set(p=p, possible=possible, k=k, n=n)
+        _require_sum_of_one(p)
+        _require_enough(k, n)
+        if possible < k:
+            raise ValueError("Fewer non-zero entries in p than size")
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        return _race(self.p)
+
+
+class _DistinctPicks(IntegerDistribution):
+    """Only for a call of `k` values."""
+
+    _rules = {"k": COUNT, "n": COUNT}
+    k: int
+    n: int
+
+    def __init__(self, k: int, n: int) -> None:
+        self._set(k=k, n=n)
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        return Distinct(self.k, self.n)
+
+
+def _distinct(rng: GeneratorBase, shape: Any, dtype: None, out: None, k: int, n: int) -> np.ndarray:
+    return rng._stream.advance(k, distinct_indices, k, n).reshape(shape)
+
+
+LawEntry(_WeightedPicks, partial(draw, _WeightedPicks))
+LawEntry(_Race, partial(draw, _Race))
+LawEntry(_DistinctPicks, _distinct)
+
+
+def _leaders(times: np.ndarray, k: int) -> np.ndarray:
+    """The indices of the `k` greatest, in falling order. Ties go to the lower index."""
+    if len(times) < _WORTH_PARTITIONING or not k:
+        return (-times).argsort(kind="stable")[:k].copy()
+    leaders = np.flatnonzero(times >= np.partition(times, -k)[-k])
     return leaders[np.argsort(-times[leaders], kind="stable")[:k]]
 
 
@@ -126,18 +187,7 @@ class ChoiceMethods(GeneratorBase):
         if items.ndim:
             axis = normalize_axis_index(axis, items.ndim)
         before, after = (items.shape[:axis], items.shape[axis + 1 :]) if items.ndim else ((), ())
-        shape = () if size is None else as_shape(size)
-        if dtype is not None:
-            dtype = as_dtype(dtype)
-        if out is not None:
-            check_out(out, dtype)
-            dtype = out.dtype
-            if size is None:
-                shape = out.shape[len(before) : out.ndim - len(after)]
-            if out.shape != before + shape + after:
-                raise ValueError(
-                    f"size must match out.shape: the result has shape {before + shape + after}"
-                )
+        shape, dtype = shape_and_dtype(size, dtype, out, (), before, after)
         count = math.prod(shape)
         n = _population_size(a, items, axis, count)
         chances = None if p is None else _chances(p, n)
@@ -161,18 +211,17 @@ class ChoiceMethods(GeneratorBase):
     def _pick(
         self, n: int, shape: tuple[int, ...], replace: bool, chances: np.ndarray | None
     ) -> np.ndarray:
-        count = math.prod(shape)
+        count, call = math.prod(shape), (self, self._cell, shape, None, None)
         if replace:
             if chances is None:
-                return self._draw((laws.Integers, max(n, 1)), shape, None, None)
-            return self.sample(Discrete._borrowing(chances), shape)
-        if count > n:
-            raise ValueError("Cannot take a larger sample than population when replace is False")
+                return ENTRIES[laws.Integers](*call, max(n, 1), None, False)
+            return ENTRIES[_WeightedPicks](*call, chances)
         if chances is None:
-            return self._stream.advance(count, distinct_indices, count, n).reshape(shape)
-        if np.count_nonzero(chances) < count:
-            raise ValueError("Fewer non-zero entries in p than size")
-        return self._stream.advance(n, _weighted_distinct, count, chances).reshape(shape)
+            _require_enough(count, n)
+            return ENTRIES[_DistinctPicks](*call, count, n)
+        possible = np.count_nonzero(chances)
+        keys = ENTRIES[_Race](self, self._cell, n, None, None, chances, possible, count, n)
+        return _leaders(keys, count).reshape(shape)
 
 
 def _converted(items: np.ndarray, n: int, dtype: np.dtype) -> np.ndarray:

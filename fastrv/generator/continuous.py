@@ -11,29 +11,30 @@ from numpy.typing import ArrayLike
 from .. import distributions as laws
 from ..core.rules import one_of
 from .base import DType, GeneratorBase, Out, Size
-from .documentation import documented
+from .small import ENTRIES
+from .thin import draws
 
 
 class ContinuousMethods(GeneratorBase):
-    @documented(laws.Beta)
+    @draws(laws.Beta)
     def beta(
         self, a: ArrayLike, b: ArrayLike, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.Beta, a, b), size, dtype, out)
+        return ENTRIES[laws.Beta](self, self._cell, size, dtype, out, a, b)
 
-    @documented(laws.Chisquare)
+    @draws(laws.Chisquare)
     def chisquare(
         self, df: ArrayLike, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.Chisquare, df), size, dtype, out)
+        return ENTRIES[laws.Chisquare](self, self._cell, size, dtype, out, df)
 
-    @documented(laws.Exponential)
+    @draws(laws.Exponential)
     def exponential(
         self, scale: ArrayLike = 1.0, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.Exponential, scale), size, dtype, out)
+        return ENTRIES[laws.Exponential](self, self._cell, size, dtype, out, scale)
 
-    @documented(laws.F)
+    @draws(laws.F)
     def f(
         self,
         dfnum: ArrayLike,
@@ -43,9 +44,9 @@ class ContinuousMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw((laws.F, dfnum, dfden), size, dtype, out)
+        return ENTRIES[laws.F](self, self._cell, size, dtype, out, dfnum, dfden)
 
-    @documented(laws.Gamma)
+    @draws(laws.Gamma)
     def gamma(
         self,
         shape: ArrayLike,
@@ -55,9 +56,9 @@ class ContinuousMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw((laws.Gamma, shape, scale), size, dtype, out)
+        return ENTRIES[laws.Gamma](self, self._cell, size, dtype, out, shape, scale)
 
-    @documented(laws.Gumbel)
+    @draws(laws.Gumbel)
     def gumbel(
         self,
         loc: ArrayLike = 0.0,
@@ -67,9 +68,9 @@ class ContinuousMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw((laws.Gumbel, loc, scale), size, dtype, out)
+        return ENTRIES[laws.Gumbel](self, self._cell, size, dtype, out, loc, scale)
 
-    @documented(laws.Laplace)
+    @draws(laws.Laplace)
     def laplace(
         self,
         loc: ArrayLike = 0.0,
@@ -79,15 +80,15 @@ class ContinuousMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw((laws.Laplace, loc, scale), size, dtype, out)
+        return ENTRIES[laws.Laplace](self, self._cell, size, dtype, out, loc, scale)
 
-    @documented(laws.Loggamma)
+    @draws(laws.Loggamma)
     def loggamma(
         self, shape: ArrayLike, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.Loggamma, shape), size, dtype, out)
+        return ENTRIES[laws.Loggamma](self, self._cell, size, dtype, out, shape)
 
-    @documented(laws.Logistic)
+    @draws(laws.Logistic)
     def logistic(
         self,
         loc: ArrayLike = 0.0,
@@ -97,9 +98,9 @@ class ContinuousMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw((laws.Logistic, loc, scale), size, dtype, out)
+        return ENTRIES[laws.Logistic](self, self._cell, size, dtype, out, loc, scale)
 
-    @documented(laws.Lognormal)
+    @draws(laws.Lognormal)
     def lognormal(
         self,
         mean: ArrayLike = 0.0,
@@ -109,9 +110,9 @@ class ContinuousMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw((laws.Lognormal, mean, sigma), size, dtype, out)
+        return ENTRIES[laws.Lognormal](self, self._cell, size, dtype, out, mean, sigma)
 
-    @documented(laws.NoncentralChisquare)
+    @draws(laws.NoncentralChisquare)
     def noncentral_chisquare(
         self,
         df: ArrayLike,
@@ -121,9 +122,9 @@ class ContinuousMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw((laws.NoncentralChisquare, df, nonc), size, dtype, out)
+        return ENTRIES[laws.NoncentralChisquare](self, self._cell, size, dtype, out, df, nonc)
 
-    @documented(laws.NoncentralF)
+    @draws(laws.NoncentralF)
     def noncentral_f(
         self,
         dfnum: ArrayLike,
@@ -134,9 +135,9 @@ class ContinuousMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw((laws.NoncentralF, dfnum, dfden, nonc), size, dtype, out)
+        return ENTRIES[laws.NoncentralF](self, self._cell, size, dtype, out, dfnum, dfden, nonc)
 
-    @documented(laws.Normal)
+    @draws(laws.Normal)
     def normal(
         self,
         loc: ArrayLike = 0.0,
@@ -147,37 +148,37 @@ class ContinuousMethods(GeneratorBase):
         out: Out = None,
         method: str | None = None,
     ) -> Any:
-        return self._draw((laws.Normal, loc, scale, method), size, dtype, out)
+        return ENTRIES[laws.Normal](self, self._cell, size, dtype, out, loc, scale, method)
 
-    @documented(laws.Pareto)
+    @draws(laws.Pareto)
     def pareto(
         self, a: ArrayLike, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.Pareto, a), size, dtype, out)
+        return ENTRIES[laws.Pareto](self, self._cell, size, dtype, out, a)
 
-    @documented(laws.Power)
+    @draws(laws.Power)
     def power(
         self, a: ArrayLike, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.Power, a), size, dtype, out)
+        return ENTRIES[laws.Power](self, self._cell, size, dtype, out, a)
 
-    @documented(laws.Rayleigh)
+    @draws(laws.Rayleigh)
     def rayleigh(
         self, scale: ArrayLike = 1.0, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.Rayleigh, scale), size, dtype, out)
+        return ENTRIES[laws.Rayleigh](self, self._cell, size, dtype, out, scale)
 
-    @documented(laws.StandardCauchy)
+    @draws(laws.StandardCauchy)
     def standard_cauchy(self, size: Size = None, *, dtype: DType = None, out: Out = None) -> Any:
-        return self._draw((laws.StandardCauchy,), size, dtype, out)
+        return ENTRIES[laws.StandardCauchy](self, self._cell, size, dtype, out)
 
-    @documented(laws.StandardT)
+    @draws(laws.StandardT)
     def standard_t(
         self, df: ArrayLike, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.StandardT, df), size, dtype, out)
+        return ENTRIES[laws.StandardT](self, self._cell, size, dtype, out, df)
 
-    @documented(laws.Triangular)
+    @draws(laws.Triangular)
     def triangular(
         self,
         left: ArrayLike,
@@ -188,9 +189,9 @@ class ContinuousMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw((laws.Triangular, left, mode, right), size, dtype, out)
+        return ENTRIES[laws.Triangular](self, self._cell, size, dtype, out, left, mode, right)
 
-    @documented(laws.Uniform)
+    @draws(laws.Uniform)
     def uniform(
         self,
         low: ArrayLike = 0.0,
@@ -200,9 +201,9 @@ class ContinuousMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw((laws.Uniform, low, high), size, dtype, out)
+        return ENTRIES[laws.Uniform](self, self._cell, size, dtype, out, low, high)
 
-    @documented(laws.Vonmises)
+    @draws(laws.Vonmises)
     def vonmises(
         self,
         mu: ArrayLike,
@@ -212,9 +213,9 @@ class ContinuousMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw((laws.Vonmises, mu, kappa), size, dtype, out)
+        return ENTRIES[laws.Vonmises](self, self._cell, size, dtype, out, mu, kappa)
 
-    @documented(laws.Wald)
+    @draws(laws.Wald)
     def wald(
         self,
         mean: ArrayLike,
@@ -224,35 +225,36 @@ class ContinuousMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw((laws.Wald, mean, scale), size, dtype, out)
+        return ENTRIES[laws.Wald](self, self._cell, size, dtype, out, mean, scale)
 
-    @documented(laws.Weibull)
+    @draws(laws.Weibull)
     def weibull(
         self, a: ArrayLike, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.Weibull, a), size, dtype, out)
+        return ENTRIES[laws.Weibull](self, self._cell, size, dtype, out, a)
 
     # NumPy gives the next four a positional dtype, which `out` must match.
 
-    @documented(laws.Random)
+    @draws(laws.Random)
     def random(self, size: Size = None, dtype: DType = np.float64, out: Out = None) -> Any:
-        return self._draw((laws.Random,), size, dtype, out)
+        return ENTRIES[laws.Random](self, self._cell, size, dtype, out)
 
-    @documented(laws.StandardExponential)
+    @draws(laws.StandardExponential)
     def standard_exponential(
         self, size: Size = None, dtype: DType = np.float64, method: str = "zig", out: Out = None
     ) -> Any:
         """`method` takes NumPy's "zig" and "inv". Both give the same values, by inversion."""
-        one_of("method", method, ("zig", "inv"))
-        return self._draw((laws.StandardExponential,), size, dtype, out)
+        if type(method) is not str or method != "zig":
+            one_of("method", method, ("zig", "inv"))
+        return ENTRIES[laws.StandardExponential](self, self._cell, size, dtype, out)
 
-    @documented(laws.StandardGamma)
+    @draws(laws.StandardGamma)
     def standard_gamma(
         self, shape: ArrayLike, size: Size = None, dtype: DType = np.float64, out: Out = None
     ) -> Any:
-        return self._draw((laws.StandardGamma, shape), size, dtype, out)
+        return ENTRIES[laws.StandardGamma](self, self._cell, size, dtype, out, shape)
 
-    @documented(laws.StandardNormal)
+    @draws(laws.StandardNormal)
     def standard_normal(
         self,
         size: Size = None,
@@ -261,4 +263,4 @@ class ContinuousMethods(GeneratorBase):
         *,
         method: str | None = None,
     ) -> Any:
-        return self._draw((laws.StandardNormal, method), size, dtype, out)
+        return ENTRIES[laws.StandardNormal](self, self._cell, size, dtype, out, method)

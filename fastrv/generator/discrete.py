@@ -11,35 +11,47 @@ from numpy.typing import ArrayLike
 # mypy: disable-error-code="override"
 from .. import distributions as laws
 from ..core.rules import whole_number
-from .base import DType, GeneratorBase, Out, Size
-from .documentation import documented
+from .base import DType, GeneratorBase, Out, Size, draw
 from .request import as_dtype, as_shape
+from .small import ENTRIES
+from .small.objects import INT64_OR_OUT
+from .thin import draws
 
 _WORDS = laws.Integers(2**64)
-# Equal to NumPy's default, but a different object from any int64 that a caller passes.
-_INT64_OR_OUT = np.dtype(np.int64, metadata={"default": True})
+
+
+def _integers(rng: GeneratorBase, size: Size, dtype: DType, out: Out, *bounds: Any) -> Any:
+    """The general path, with NumPy's types of result."""
+    if dtype is INT64_OR_OUT:
+        dtype = np.int64 if out is None else None
+    if size is not None and 0 in as_shape(size):
+        bounds = 0, 1, False  # NumPy lets an empty range fill an empty array
+    value = draw(laws.Integers, rng, size, dtype, out, *bounds)
+    if isinstance(value, np.ndarray) or dtype is int or dtype is bool:
+        return value
+    return as_dtype(dtype or np.int64).type(value)
 
 
 class DiscreteMethods(GeneratorBase):
-    @documented(laws.Bernoulli)
+    @draws(laws.Bernoulli)
     def bernoulli(
         self, p: ArrayLike, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.Bernoulli, p), size, dtype, out)
+        return ENTRIES[laws.Bernoulli](self, self._cell, size, dtype, out, p)
 
-    @documented(laws.Binomial)
+    @draws(laws.Binomial)
     def binomial(
         self, n: ArrayLike, p: ArrayLike, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.Binomial, n, p), size, dtype, out)
+        return ENTRIES[laws.Binomial](self, self._cell, size, dtype, out, n, p)
 
-    @documented(laws.Geometric)
+    @draws(laws.Geometric)
     def geometric(
         self, p: ArrayLike, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.Geometric, p), size, dtype, out)
+        return ENTRIES[laws.Geometric](self, self._cell, size, dtype, out, p)
 
-    @documented(laws.Hypergeometric)
+    @draws(laws.Hypergeometric)
     def hypergeometric(
         self,
         ngood: ArrayLike,
@@ -50,49 +62,44 @@ class DiscreteMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw((laws.Hypergeometric, ngood, nbad, nsample), size, dtype, out)
+        return ENTRIES[laws.Hypergeometric](
+            self, self._cell, size, dtype, out, ngood, nbad, nsample
+        )
 
-    @documented(laws.Logseries)
+    @draws(laws.Logseries)
     def logseries(
         self, p: ArrayLike, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.Logseries, p), size, dtype, out)
+        return ENTRIES[laws.Logseries](self, self._cell, size, dtype, out, p)
 
-    @documented(laws.NegativeBinomial)
+    @draws(laws.NegativeBinomial)
     def negative_binomial(
         self, n: ArrayLike, p: ArrayLike, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.NegativeBinomial, n, p), size, dtype, out)
+        return ENTRIES[laws.NegativeBinomial](self, self._cell, size, dtype, out, n, p)
 
-    @documented(laws.Poisson)
+    @draws(laws.Poisson)
     def poisson(
         self, lam: ArrayLike = 1.0, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.Poisson, lam), size, dtype, out)
+        return ENTRIES[laws.Poisson](self, self._cell, size, dtype, out, lam)
 
-    @documented(laws.Zipf)
+    @draws(laws.Zipf)
     def zipf(self, a: ArrayLike, size: Size = None, *, dtype: DType = None, out: Out = None) -> Any:
-        return self._draw((laws.Zipf, a), size, dtype, out)
+        return ENTRIES[laws.Zipf](self, self._cell, size, dtype, out, a)
 
-    @documented(laws.Integers)
+    @draws(laws.Integers, general=_integers, numpy_scalars=True)
     def integers(
         self,
         low: ArrayLike,
         high: ArrayLike | None = None,
         size: Size = None,
-        dtype: DType = _INT64_OR_OUT,
+        dtype: DType = INT64_OR_OUT,
         endpoint: bool = False,
         *,
         out: Out = None,
     ) -> Any:
-        if dtype is _INT64_OR_OUT:
-            dtype = np.int64 if out is None else None
-        if size is not None and 0 in as_shape(size):
-            low, high, endpoint = 0, 1, False  # NumPy lets an empty range fill an empty array
-        value = self._draw((laws.Integers, low, high, endpoint), size, dtype, out)
-        if isinstance(value, np.ndarray) or dtype is int or dtype is bool:
-            return value
-        return np.int64(value) if dtype is np.int64 else as_dtype(dtype or np.int64).type(value)
+        return ENTRIES[laws.Integers](self, self._cell, size, dtype, out, low, high, endpoint)
 
     def bytes(self, length: int) -> builtins.bytes:
         """Return random bytes. Every eight, or part of eight, take one position.

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from ..core.distribution import IntegerDistribution
 
-_Method = TypeVar("_Method", bound=Callable[..., Any])
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 _SHARED = """\
 size : int or tuple of int, optional
@@ -36,8 +36,8 @@ def parameter_section(law: type) -> str:
     return found[1] + "\n" if found else ""
 
 
-def documented(law: type, *, vector: bool = False) -> Callable[[_Method], _Method]:
-    def decorate(method: _Method) -> _Method:
+def documented(law: type, *, vector: bool = False) -> Callable[[Method], Method]:
+    def decorate(method: Method) -> Method:
         whole = law.__name__ == "Integers" or issubclass(law, IntegerDistribution)
         shared = _SHARED.format(
             axis=", before the axis of the vector" if vector else "",

@@ -7,10 +7,7 @@ from ..core.distribution import require_fit
 from ..core.layout import CHUNK, pieces, write_range
 from ..core.plan import Plan
 from ..simd.mode import with_subnormals
-from .threads import default_threads, share
-
-# Below this many values a thread costs more to start than it saves.
-_VALUES_PER_THREAD = 2**18
+from .threads import VALUES_PER_THREAD, default_threads, share
 
 
 @with_subnormals
@@ -39,8 +36,8 @@ def _fill_in_pieces(
             write_range(out, low * width, values)
 
     # Pieces that begin at multiples of their length waste no part of a tile or a pair.
-    if batch.count > length:
-        offset = batch.start % length
-    useful = 1 if plan.calls_user else out.size // _VALUES_PER_THREAD
+    if batch.count > length and isinstance(batch.positions, int):
+        offset = batch.positions % length
+    useful = 1 if plan.calls_user else out.size // VALUES_PER_THREAD
     threads = min(useful, threads or default_threads()) if useful > 1 else 1
     share(work, pieces(offset + batch.count, length), threads)

@@ -13,7 +13,36 @@ from numpy.typing import ArrayLike
 # mypy: disable-error-code="override"
 from ..core.rules import caller_level
 from ..methods.shuffle import shuffle_array, shuffle_sequence
+from ..simd.vec import I32, I64
 from .base import GeneratorBase, Out
+from .small import ShuffleEntry
+
+
+def _shuffle(rng: GeneratorBase, x: Any, axis: int = 0) -> None:
+    """The general path."""
+    count = len(x)
+    if isinstance(x, np.ndarray):
+        axis = normalize_axis_index(axis, x.ndim)
+        if not x.flags.writeable:
+            raise ValueError("array is read-only: x must be writable")
+        rng._stream.advance(x.shape[axis], shuffle_array, x, [axis])
+        return
+    if not isinstance(x, Sequence):
+        warnings.warn(
+            f"you are shuffling a '{type(x).__name__}' object which is not a subclass of "
+            "'Sequence'; if its items are views, the result may hold duplicates",
+            UserWarning,
+            stacklevel=caller_level(),
+        )
+    if axis != 0:
+        raise NotImplementedError("Axis argument is only supported on ndarray objects")
+    if count > 1:
+        rng._stream.advance(count, shuffle_sequence, x)
+    else:
+        rng._stream.advance(count)
+
+
+_SHUFFLE = ShuffleEntry(_shuffle)
 
 
 class PermutationMethods(GeneratorBase):
@@ -27,26 +56,9 @@ class PermutationMethods(GeneratorBase):
         axis : int
             The axis whose items change places. Only an array has one other than 0.
         """
-        count = len(x)
-        if isinstance(x, np.ndarray):
-            axis = normalize_axis_index(axis, x.ndim)
-            if not x.flags.writeable:
-                raise ValueError("array is read-only: x must be writable")
-            self._stream.advance(x.shape[axis], shuffle_array, x, [axis])
-            return
-        if not isinstance(x, Sequence):
-            warnings.warn(
-                f"you are shuffling a '{type(x).__name__}' object which is not a subclass of "
-                "'Sequence'; if its items are views, the result may hold duplicates",
-                UserWarning,
-                stacklevel=caller_level(),
-            )
-        if axis != 0:
-            raise NotImplementedError("Axis argument is only supported on ndarray objects")
-        if count > 1:
-            self._stream.advance(count, shuffle_sequence, x)
-        else:
-            self._stream.advance(count)
+        if type(axis) is int and axis == 0:
+            return _SHUFFLE.call(self, self._cell, x)
+        return _shuffle(self, x, axis)
 
     def permutation(self, x: Any, axis: int = 0) -> np.ndarray:
         """Return a shuffled copy. It takes one position for each item along `axis`.
@@ -64,9 +76,9 @@ class PermutationMethods(GeneratorBase):
         """
         if isinstance(x, int | np.integer):
             # Narrow items miss the cache less often.
-            order = np.arange(x, dtype=np.int32 if 0 <= x < 2**31 else np.int64)
-            self.shuffle(order)
-            return order.astype(np.int64, copy=False)
+            order = np.arange(x, dtype=I32 if 2**15 <= x < 2**31 else I64)
+            _SHUFFLE.call(self, self._cell, order)
+            return order if order.dtype is I64 else order.astype(I64)
         result = np.array(x)
         self.shuffle(result, normalize_axis_index(axis, result.ndim))
         return result

@@ -7,6 +7,8 @@ import numpy as np
 
 from ..core.distribution import Distribution, require_distribution
 
+Shape = tuple[int, ...]
+
 
 def as_shape(size: Any) -> tuple[int, ...]:
     if type(size) is int and size >= 0:
@@ -45,24 +47,30 @@ def check_out(out: Any, dtype: np.dtype | None) -> None:
         )
 
 
-def resolve(
-    dist: Distribution, size: Any, dtype: Any, out: Any = None
-) -> tuple[tuple[int, ...], np.dtype]:
-    """The shape of the result without the axis of a vector, and its dtype."""
-    require_distribution("dist", dist)
+def shape_and_dtype(
+    size: Any, dtype: Any, out: Any, default: Shape, before: Shape = (), after: Shape = ()
+) -> tuple[Shape, np.dtype | None]:
+    """The shape of the draws, which lie between the axes `before` and `after` of the result."""
     if dtype is not None:
         dtype = as_dtype(dtype)
-    shape = dist.batch_shape if size is None else as_shape(size)
+    shape = default if size is None else as_shape(size)
     if out is not None:
         check_out(out, dtype)
         dtype = out.dtype
         if size is None:
-            shape = out.shape[: max(out.ndim - len(dist.event_shape), 0)]
-        if out.shape != shape + dist.event_shape:
+            shape = out.shape[len(before) : max(out.ndim - len(after), 0)]
+        if out.shape != before + shape + after:
             raise ValueError(
                 f"size must match out.shape when used together: out has shape {out.shape}, "
-                f"the result {shape + dist.event_shape}"
+                f"the result {before + shape + after}"
             )
+    return shape, dtype
+
+
+def resolve(dist: Distribution, size: Any, dtype: Any, out: Any = None) -> tuple[Shape, np.dtype]:
+    """The shape of the result without the axis of a vector, and its dtype."""
+    require_distribution("dist", dist)
+    shape, dtype = shape_and_dtype(size, dtype, out, dist.batch_shape, (), dist.event_shape)
     if (batch := dist.batch_shape) and batch != shape:
         trailing = zip(reversed(batch), reversed(shape), strict=False)
         if len(batch) > len(shape) or any(have not in (1, want) for have, want in trailing):

@@ -1,23 +1,40 @@
 """A generator's mutable state: its engine and position, under a lock."""
 
+import ctypes
 import os
-import threading
-import weakref
+import time
+from _thread import RLock
+from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from ..core.rules import whole_number
 from ..engines import ENGINES, Engine
 from ..engines.base import STREAM_LENGTH
+from ..simd.link import linked
 
 STATE_FORMAT = 1
+# Added to the address of a cell by a generator that uses one thread.
+ALONE = 1
+_native_mark = np.array([1])
 
-_streams: "weakref.WeakSet[Stream]" = weakref.WeakSet()
+
+@linked
+def native_mark() -> np.ndarray:
+    """What a native call sets `busy` to. It changes at a fork, so a parent's mark holds nothing."""
+    return _native_mark
+
+
+# The streams whose locks some thread holds or waits for.
+_wanted: list["Stream"] = []
 
 
 def _unlock_after_fork() -> None:
     # The thread that held a lock at the fork does not exist in the child.
-    for stream in _streams:
-        stream.lock, stream.busy = threading.RLock(), False
+    _native_mark[0] += 1
+    for stream in _wanted:
+        stream._lock, stream._cell.wanted, stream._is_drawing = RLock(), 0, False
 
 
 if hasattr(os, "register_at_fork"):
@@ -31,56 +48,103 @@ def _checked_position(position: Any) -> int:
     return position
 
 
+class Cell(ctypes.Structure):
+    """What a native call reads and moves. It sets `busy`, and keeps off if `wanted`."""
+
+    _fields_ = [
+        (name, ctypes.c_uint64)
+        for name in ("position", "busy", "wanted", "serial", "dense", "sparse", "key")
+    ]
+
+
 class Stream:
     def __init__(self, engine: Engine) -> None:
-        self.engine, self.position = engine, 0
-        self.lock = threading.RLock()
-        self.busy = False
-        # For each distribution drawn singly of late: a position, and the values from there on.
-        self.ahead: dict[Any, tuple[int, list[Any]]] = {}
-        _streams.add(self)
+        self._cell, self.engine = Cell(0, 0, 0, engine._serial, *engine._keyed()), engine
+        self._lock, self._is_drawing = RLock(), False
+        self.address = ctypes.addressof(self._cell)
+
+    def _use(self, engine: Engine) -> None:
+        cell, self.engine = self._cell, engine
+        cell.serial, cell.dense, cell.sparse, cell.key = engine._serial, *engine._keyed()
+
+    @property
+    def position(self) -> int:
+        return self._cell.position
+
+    def exclusively(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        """Run `work` while no other thread, and no small call, touches the stream."""
+        cell = self._cell
+        _wanted.append(self)
+        try:
+            with self._lock:
+                was_wanted = cell.wanted
+                try:
+                    cell.wanted = 1
+                    # A native call takes no lock, and may have let go of the GIL.
+                    while cell.busy and cell.busy == _native_mark[0]:
+                        time.sleep(1e-5)
+                    cell.busy = 0
+                    return work(*arguments)
+                finally:
+                    cell.wanted = was_wanted
+        finally:
+            _wanted.remove(self)
 
     def advance(self, count: int, work: Any = None, *arguments: Any) -> Any:
         """Run ``work(engine, position, *arguments)``, and move on by `count` if it succeeds.
 
         Without `work`, return the engine and the first of the positions now used up.
         """
-        with self.lock:
-            start = self.position
-            if self.busy:
-                raise RuntimeError("a sampler's own callable must not draw from its generator")
-            if start + count > STREAM_LENGTH:
-                raise ValueError(
-                    f"size is too large: {count} values from position {start} pass the end of "
-                    "the stream at 2**63"
-                )
-            try:
-                self.busy = True
-                result = work(self.engine, start, *arguments) if work else (self.engine, start)
-            finally:
-                self.busy = False
-            self.position = start + count
-            return result
+        return self.exclusively(self._advance, count, work, arguments)
+
+    def _advance(self, count: int, work: Any, arguments: tuple[Any, ...]) -> Any:
+        start = self._cell.position
+        if self._is_drawing:
+            raise RuntimeError("a sampler's own callable must not draw from its generator")
+        if start + count > STREAM_LENGTH:
+            raise ValueError(
+                f"size is too large: {count} values from position {start} pass the end of "
+                "the stream at 2**63"
+            )
+        try:
+            self._is_drawing = True
+            result = work(self.engine, start, *arguments) if work else (self.engine, start)
+        finally:
+            self._is_drawing = False
+        self._cell.position = start + count
+        if not self._cell.dense:
+            self._use(self.engine)
+        return result
+
+    def _move(self, engine: Engine | None, position: int) -> None:
+        self._cell.position = position
+        if engine:
+            self._use(engine)
+
+    def spawn(self, count: int) -> list[Engine]:
+        return self.exclusively(self.engine._spawn, count)
 
     def seek(self, position: int) -> None:
-        with self.lock:
-            self.position = _checked_position(position)
+        self.exclusively(self._move, None, _checked_position(position))
 
     def skip(self, count: int) -> None:
         """Move by any number of positions, into the streams that follow or precede this one."""
-        with self.lock:
-            laps, self.position = divmod(self.position + count, STREAM_LENGTH)
-            self.engine, self.ahead = self.engine._after_laps(laps), {}
+
+        def move() -> None:
+            laps, position = divmod(self.position + count, STREAM_LENGTH)
+            self._move(self.engine._after_laps(laps), position)
+
+        self.exclusively(move)
 
     def save(self) -> dict[str, Any]:
-        with self.lock:
+        def describe() -> dict[str, Any]:
             engine = self.engine._describe()
             return {"format": STATE_FORMAT, "engine": engine, "position": self.position}
 
+        return self.exclusively(describe)
+
     def restore(self, state: Any) -> None:
-        engine, position = read_state(state)
-        with self.lock:
-            self.engine, self.position, self.ahead = engine, position, {}
+        self.exclusively(self._move, *read_state(state))
 
 
 def read_state(state: Any) -> tuple[Engine, int]:

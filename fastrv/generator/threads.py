@@ -7,6 +7,9 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 
+# Below this many values a thread costs more to start than it saves.
+VALUES_PER_THREAD = 2**18
+
 
 @cache
 def _container_quota() -> float:

@@ -9,17 +9,18 @@ from numpy.typing import ArrayLike
 # mypy: disable-error-code="override"
 from .. import distributions as laws
 from .base import DType, GeneratorBase, Out, Size
-from .documentation import documented
+from .small import ENTRIES
+from .thin import draws
 
 
 class VectorMethods(GeneratorBase):
-    @documented(laws.Dirichlet, vector=True)
+    @draws(laws.Dirichlet, vector=True)
     def dirichlet(
         self, alpha: ArrayLike, size: Size = None, *, dtype: DType = None, out: Out = None
     ) -> Any:
-        return self._draw((laws.Dirichlet, alpha), size, dtype, out)
+        return ENTRIES[laws.Dirichlet](self, self._cell, size, dtype, out, alpha)
 
-    @documented(laws.Multinomial, vector=True)
+    @draws(laws.Multinomial, vector=True)
     def multinomial(
         self,
         n: ArrayLike,
@@ -29,9 +30,9 @@ class VectorMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw((laws.Multinomial, n, pvals), size, dtype, out)
+        return ENTRIES[laws.Multinomial](self, self._cell, size, dtype, out, n, pvals)
 
-    @documented(laws.MultivariateHypergeometric, vector=True)
+    @draws(laws.MultivariateHypergeometric, vector=True)
     def multivariate_hypergeometric(
         self,
         colors: ArrayLike,
@@ -42,11 +43,11 @@ class VectorMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw(
-            (laws.MultivariateHypergeometric, colors, nsample, method), size, dtype, out
+        return ENTRIES[laws.MultivariateHypergeometric](
+            self, self._cell, size, dtype, out, colors, nsample, method
         )
 
-    @documented(laws.MultivariateNormal, vector=True)
+    @draws(laws.MultivariateNormal, vector=True)
     def multivariate_normal(
         self,
         mean: ArrayLike,
@@ -59,11 +60,11 @@ class VectorMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw(
-            (laws.MultivariateNormal, mean, cov, check_valid, tol, method), size, dtype, out
+        return ENTRIES[laws.MultivariateNormal](
+            self, self._cell, size, dtype, out, mean, cov, check_valid, tol, method
         )
 
-    @documented(laws.Categorical)
+    @draws(laws.Categorical)
     def categorical(
         self,
         weights: ArrayLike | None = None,
@@ -73,4 +74,4 @@ class VectorMethods(GeneratorBase):
         dtype: DType = None,
         out: Out = None,
     ) -> Any:
-        return self._draw((laws.Categorical, weights, logits), size, dtype, out)
+        return ENTRIES[laws.Categorical](self, self._cell, size, dtype, out, weights, logits)

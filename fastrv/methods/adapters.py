@@ -23,6 +23,8 @@ class Delegate(Nested):
     A pickle carries that sampler, so that other machines need not repeat SciPy's part.
     """
 
+    _sampler: Distribution
+
     def _parts(self) -> Sequence[Distribution]:
         return [self._sampler]
 
@@ -59,6 +61,9 @@ def _table_of(law: Law, tolerance: float) -> Distribution:
 
 class FromScipy(Delegate):
     """What `from_scipy` returns."""
+
+    dist: Any
+    tolerance: float
 
     def __init__(self, dist: Any, tolerance: float) -> None:
         self._set(dist=dist, tolerance=TOLERANCE("tolerance", tolerance))

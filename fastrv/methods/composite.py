@@ -47,6 +47,7 @@ def widened(*dtypes: np.dtype) -> np.dtype:
 
 
 class Composite(Nested):
+    components: tuple[Distribution, ...]
     _calls_user = False
     # Whether the values of all parts are in memory at once.
     _holds_all_parts = False

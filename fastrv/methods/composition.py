@@ -54,6 +54,8 @@ class Convolution(Composite):
         With numeric values of one shape. An integer sum that overflows raises `OverflowError`.
     """
 
+    components: tuple[Distribution, ...]
+
     def __init__(self, components: Sequence[Distribution]) -> None:
         parts, shapes = checked_components(components, alike=True)
         self._set(components=parts)
@@ -93,6 +95,10 @@ class Transformed(Composite):
 
     _calls_user = _holds_all_parts = True
 
+    function: Callable[..., ArrayLike]
+    components: tuple[Distribution, ...]
+    _function: UserFunction
+
     def __init__(self, function: Callable[..., ArrayLike], *components: Distribution) -> None:
         parts, shapes = checked_components(components, alike=False)
         self._set(function=function, components=parts)
@@ -123,6 +129,9 @@ class Compound(Composite):
     """
 
     _calls_user = True
+
+    mixing: Distribution
+    conditional: Callable[[np.ndarray], Distribution]
 
     def __init__(
         self, mixing: Distribution, conditional: Callable[[np.ndarray], Distribution]
@@ -169,6 +178,9 @@ class Conditional(Composite):
     """
 
     _calls_user = True
+
+    first: Distribution
+    rest: tuple[Callable[..., Distribution], ...]
 
     def __init__(self, first: Distribution, *rest: Callable[..., Distribution]) -> None:
         rest = tuple(require_callable("each later argument", step) for step in rest)

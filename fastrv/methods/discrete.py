@@ -15,6 +15,7 @@ from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.layout import CHUNK, frozen_copy
 from ..core.plan import Plan, Steps
+from ..core.rows import Lookup
 from ..core.rules import WEIGHTS
 from ..simd.flow import Variable, while_any
 from ..simd.memory import Pointer
@@ -64,6 +65,11 @@ class Discrete(Distribution):
 
     _rules = {"weights": WEIGHTS}
     _methods = ("alias", "cutpoint", "sequential")
+
+    weights: np.ndarray
+    values: np.ndarray | None
+    method: str
+    sort: bool
 
     def __init__(
         self,
@@ -137,6 +143,8 @@ class Discrete(Distribution):
             values = order if values is None else values[order]
         if values is None:
             return indices
+        if values.dtype.kind in "iuf" and values.itemsize == 8:
+            return Lookup(indices, values)
 
         def fill(batch: Batch, out: np.ndarray) -> None:
             values.take(indices.values(batch), out=out, mode="clip")

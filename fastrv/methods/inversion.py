@@ -51,6 +51,9 @@ class Inversion(Distribution):
         the function that was given.
     """
 
+    u_error: float
+    _function: UserFunction
+
     def __init__(self, ppf: Callable[[np.ndarray], ArrayLike]) -> None:
         self._set(ppf=ppf)
         self._keep(_function=UserFunction("ppf", ppf))
@@ -151,6 +154,10 @@ class Inversion(Distribution):
 
 class InverseTable(Inversion):
     """What `Inversion.from_pdf` and `Inversion.from_cdf` return. It pickles without callables."""
+
+    rows: np.ndarray
+    support: tuple[float, float]
+    _inverse: Inverse
 
     def __init__(self, rows: np.ndarray, support: tuple[float, float], u_error: float) -> None:
         inverse = Inverse(rows, support)

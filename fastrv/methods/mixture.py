@@ -29,6 +29,10 @@ class Mixture(Composite):
         One for each component: finite, non-negative and not all zero.
     """
 
+    components: tuple[Distribution, ...]
+    weights: np.ndarray
+    _chooser: Discrete
+
     def __init__(self, components: Sequence[Distribution], weights: ArrayLike) -> None:
         parts, shapes = checked_components(components, alike=True)
         chooser = Discrete(weights)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,6 +65,13 @@ class Rejection(Nested):
     proposal_pdf : callable, optional
         g, for a proposal whose density fastrv does not know, such as a vector-valued one.
     """
+
+    pdf: Callable[[np.ndarray], ArrayLike]
+    proposal: Distribution
+    bound: float
+    proposal_pdf: Callable[[np.ndarray], ArrayLike] | None
+    _target: UserFunction
+    _envelope: Callable[..., Any]
 
     def __init__(
         self,

@@ -49,7 +49,7 @@ def retrying(attempt: Attempt, source: Plan, advice: str, calls_user: bool = Fal
         pending, number, proposals = pending[:waiting], 1, batch.count
 
         # Retries have their own slot, or those of a nested sampler would share their salts.
-        later = batch.child(_RETRY_CHILD)
+        later = batch.child(_RETRY_CHILD).local()  # an attempt has no array parameters
         while pending.size:
             filled = batch.count - pending.size
             if proposals > _MARGIN + PROPOSALS_PER_VALUE * filled:

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from ..core.distribution import Branch, Distribution, require_distribution, scip
 from ..core.formula import Draw, Formula
 from ..core.law import Law, frozen
 from ..core.plan import ANY_ENGINE, Plan, Steps
-from ..core.rules import POSITIVE_FINITE, REAL, Rule, anywhere, is_scalar
+from ..core.rules import POSITIVE_FINITE, REAL, Reals, Rule, anywhere, is_scalar
 from ..distributions.integers import Integers
 from ..distributions.normal import Normal
 from ..distributions.truncated_normal import truncated_normal
@@ -69,12 +69,21 @@ class _NormalInside(Distribution):
     _formula = truncated_normal
     _borrows = True
 
+    loc: Reals
+    scale: Reals
+    low: Reals
+    high: Reals
+
     def __init__(self, loc: Any, scale: Any, low: Any, high: Any) -> None:
         self._set(loc=loc, scale=scale, low=low, high=high)
 
 
 class _Sieve(Nested):
     """Draws again until the value lies inside."""
+
+    dist: Distribution
+    low: float
+    high: float
 
     def __init__(self, dist: Distribution, low: float, high: float) -> None:
         self._set(dist=dist, low=low, high=high)
@@ -107,7 +116,7 @@ def _narrow(draw: Draw, x: Vec, low: Vec, high: Vec) -> Vec:
     return where(raised.to(F64) > high, next_below(raised), raised)
 
 
-def _is_spread_normal(dist: Distribution) -> bool:
+def _is_spread_normal(dist: Distribution) -> TypeGuard[Normal]:
     return isinstance(dist, Normal) and not (is_scalar(dist.loc, dist.scale) and dist.scale == 0)
 
 
@@ -206,6 +215,10 @@ class Truncated(Delegate):
 
     _rules = {"low": _BOUND, "high": _BOUND}
 
+    dist: Distribution
+    low: Reals
+    high: Reals
+
     def __init__(
         self, dist: Distribution, low: ArrayLike = -math.inf, high: ArrayLike = math.inf
     ) -> None:
@@ -229,7 +242,7 @@ class Truncated(Delegate):
         """The law under all truncations in a row, and the bounds that they leave."""
         dist, low, high = self.dist, self.low, self.high
         while isinstance(dist, Truncated):
-            dist, low, high = dist.dist, max(low, dist.low), min(high, dist.high)
+            low, high, dist = max(low, dist.low), min(high, dist.high), dist.dist
         return dist, low, high
 
     @cached_property

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from .vec import I64, Operand, Vec, align, builder, constant, where
+from .vec import F64, I64, Operand, Vec, align, builder, constant, where, word
 
 
 class Variable:
@@ -22,6 +23,39 @@ class Variable:
 
     def set(self, value: Operand) -> None:
         builder().store(align(value, self._like)[0].value, self._cell)
+
+
+class Locals:
+    """Variables by name: reading an attribute gets one, and assigning sets it. Ints are int64."""
+
+    def __init__(self, **initial: Operand) -> None:
+        for name, value in initial.items():
+            kind = I64 if isinstance(value, int) else F64
+            first = value if isinstance(value, Vec) else constant(value, kind)
+            self.__dict__[f"_{name}"] = Variable(first)
+
+    def __getattr__(self, name: str) -> Vec:
+        return self.__dict__[f"_{name}"].get()
+
+    def __setattr__(self, name: str, value: Operand) -> None:
+        self.__dict__[f"_{name}"].set(value)
+
+
+def return_now(result: Vec | int) -> None:
+    """Leave the routine. It must be the last thing in its block."""
+    builder().ret(word(result).value)
+
+
+def return_if(condition: Vec, result: Vec | int) -> None:
+    with if_any(condition):
+        return_now(result)
+
+
+@contextmanager
+def if_else(condition: Vec) -> Iterator[tuple[Any, Any]]:
+    """Yields two blocks to enter with `with`, in order."""
+    with builder().if_else(condition.value) as sides:
+        yield sides
 
 
 @contextmanager
@@ -46,10 +80,12 @@ def while_any(condition: Callable[[], Vec]) -> Iterator[Vec]:
 
 
 @contextmanager
-def count_up(start: Vec | int, stop: Vec | int, step: int = 1) -> Iterator[Vec]:
-    """``for i in range(start, stop, step)`` at run time."""
+def count_up(
+    start: Vec | int, stop: Vec | int | Callable[[], Vec], step: Vec | int = 1
+) -> Iterator[Vec]:
+    """``for i in range(start, stop, step)`` at run time. A callable `stop` is asked each time."""
     counter = Variable(start if isinstance(start, Vec) else constant(start, I64))
-    with while_any(lambda: counter.get() < stop):
+    with while_any(lambda: counter.get() < (stop() if callable(stop) else stop)):
         index = counter.get()
         yield index
         counter.set(index + step)

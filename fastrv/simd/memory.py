@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from llvmlite import ir
 
-from .vec import I32, I64, Vec, builder, concatenate, constant, llvm_type, shuffle
+from .vec import I32, I64, Operand, Vec, builder, concatenate, constant, llvm_type, shuffle, word
 
 ROW_LENGTH = 8
 
@@ -16,6 +16,20 @@ def prefetch_for_write(target: ir.IRBuilder, address: ir.Value) -> None:
     signature = ir.FunctionType(ir.VoidType(), [byte_pointer, flag, flag, flag])
     function = target.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
     target.call(function, [target.inttoptr(address, byte_pointer), flag(1), flag(3), flag(1)])
+
+
+def copy_bytes(target: Vec, source: Vec, count: Vec | int) -> None:
+    pointers = [builder().inttoptr(x.value, ir.IntType(8).as_pointer()) for x in (target, source)]
+    types = [*(pointer.type for pointer in pointers), llvm_type(I64)]
+    copy = builder().module.declare_intrinsic("llvm.memcpy", types)
+    builder().call(copy, [*pointers, word(count).value, ir.IntType(1)(0)])
+
+
+def on_stack(words: int) -> Pointer:
+    """Memory that lasts until the routine returns."""
+    with builder().goto_entry_block():
+        cell = builder().alloca(ir.ArrayType(llvm_type(I64), words))
+    return Pointer(Vec(builder().ptrtoint(cell, llvm_type(I64)), I64, 1), I64)
 
 
 class Pointer:
@@ -41,6 +55,12 @@ class Pointer:
 
     def store(self, offset: Vec | int, value: Vec) -> None:
         builder().store(value.value, self._at(offset, value.lanes), align=1)
+
+    def __getitem__(self, offset: Vec | int) -> Vec:
+        return self.load(offset)
+
+    def __setitem__(self, offset: Vec | int, value: Operand) -> None:
+        self.store(offset, value if isinstance(value, Vec) else constant(value, self.dtype))
 
     def prefetch(self, count: int) -> None:
         """Ask for the cache lines of `count` elements. Any address is safe."""

@@ -10,8 +10,9 @@ from typing import Any
 from llvmlite import ir
 
 from . import cache as disk
+from .link import Link, linked, links_of, resolve
 from .mode import with_subnormals
-from .vec import I64, Vec, llvm_type, tracing
+from .vec import I64, Vec, builder, is_tracing, llvm_type, tracing, word
 
 MAX_LANES = 32
 
@@ -44,55 +45,76 @@ def vector_lanes() -> int:
     return MAX_LANES if has_avx512() else MAX_LANES // 2
 
 
+def _signature(arity: int) -> ir.FunctionType:
+    return ir.FunctionType(llvm_type(I64), [llvm_type(I64)] * arity)
+
+
+def call(address: Vec, *arguments: Vec | int) -> Vec:
+    """Call a routine, or a C function of pointers and integers, from traced code."""
+    function = builder().inttoptr(address.value, _signature(len(arguments)).as_pointer())
+    return Vec(builder().call(function, [word(x).value for x in arguments]), I64, 1)
+
+
+def call_with_float(address: Vec, value: Vec) -> Vec:
+    """Call a C function from a double to a pointer."""
+    signature = ir.FunctionType(llvm_type(I64), [value.value.type])
+    function = builder().inttoptr(address.value, signature.as_pointer())
+    return Vec(builder().call(function, [value.value]), I64, 1)
+
+
 class Routine:
     """A native function of `arity` int64 arguments, compiled or loaded at its first use.
 
-    `body` is traced with one `Vec` for each argument. It returns None, or the routine's int64
-    result and any facts found while tracing, which are cached with the machine code.
+    `body` is traced with one `Vec` for each argument. It returns None, the routine's int64 result,
+    or that and any facts found while tracing, which are cached with the machine code.
     `name` must identify the body: it is the cache key.
     """
 
-    def __init__(self, name: str, arity: int, body: Callable[..., tuple[Vec, Any] | None]) -> None:
+    def __init__(self, name: str, arity: int, body: Callable[..., Any]) -> None:
         self.name, self._arity, self._body = name, arity, body
         self._symbol = "fastrv_" + hashlib.sha256(name.encode()).hexdigest()[:24]
         self._loaded: tuple[int, Any, Any] | None = None
+        self.loaded_at = 0
 
     def trace(self, module: ir.Module) -> Any:
         """Add the function to `module` and return the body's facts."""
-        word = llvm_type(I64)
-        function = ir.Function(module, ir.FunctionType(word, [word] * self._arity), self._symbol)
+        function = ir.Function(module, _signature(self._arity), self._symbol)
         entry, start = function.append_basic_block(), function.append_basic_block()
         ir.IRBuilder(entry).branch(start)
         target = ir.IRBuilder(start)
         with tracing(target):
             returned = self._body(*(Vec(argument, I64, 1) for argument in function.args))
-        target.ret(returned[0].value if returned else word(0))
-        return returned[1] if returned else None
+            result, facts = returned if isinstance(returned, tuple) else (returned, None)
+            target.ret(word(0 if result is None else result).value)
+        return facts
 
     @with_subnormals
-    def compile(self) -> tuple[Any, Any]:
-        """Compile without the cache; return Numba's code library and the body's facts."""
+    def compile(self) -> tuple[Any, Any, list[Link]]:
+        """Compile without the cache; return Numba's code library, the facts and the links."""
         library = _codegen().create_library(self._symbol)
         library.enable_object_caching()
         module = library.create_ir_module(self._symbol)
         facts = self.trace(module)
+        resolve(links := links_of(module))
         library.add_ir_module(module)
         library.finalize()
-        return library, facts
+        return library, facts, links
 
     def load(self) -> tuple[int, Any, Any]:
         """The address, the facts, and the library that keeps the code alive."""
         if self._loaded is None:
-            with compiler_lock():
+            with compiler_lock(), tracing(None):
                 self._loaded = self._loaded or self._fetch()
+                self.loaded_at = self._loaded[0]
         return self._loaded
 
     def _fetch(self) -> tuple[int, Any, Any]:
         if entry := disk.load(self.name):
+            resolve(entry[2])
             library, facts = _codegen().unserialize_library(entry[0]), entry[1]
         else:
-            library, facts = self.compile()
-            disk.save(self.name, (library.serialize_using_object_code(), facts))
+            library, facts, links = self.compile()
+            disk.save(self.name, (library.serialize_using_object_code(), facts, links))
         return library.get_pointer_to_function(self._symbol), facts, library
 
     @property
@@ -104,11 +126,29 @@ class Routine:
         """The routine as a Python callable that releases the GIL."""
         return ctypes.CFUNCTYPE(*[ctypes.c_int64] * (self._arity + 1))(self.address)
 
+    @cached_property
+    def call_holding_gil(self) -> Callable[..., int]:
+        return ctypes.PYFUNCTYPE(*[ctypes.c_int64] * (self._arity + 1))(self.address)
+
+    @property
+    def pointer(self) -> Any:
+        """The address of a declared routine, in Python or in traced code."""
+        return _address_of(self.name) if is_tracing() else self.address
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Call a declared routine, from Python or from traced code."""
+        return call(self.pointer, *arguments) if is_tracing() else self.call(*arguments)
+
 
 ROUTINES: list[Routine] = []
 
 
-def routine(body: Callable[..., None], variant: str = "") -> Routine:
+@linked
+def _address_of(name: str) -> int:
+    return next(routine for routine in ROUTINES if routine.name == name).address
+
+
+def routine(body: Callable[..., Any], variant: str = "") -> Routine:
     """Declare a routine, and list it for ahead-of-time compilation."""
     name = f"{body.__module__}.{body.__qualname__}{variant}"
     ROUTINES.append(Routine(name, body.__code__.co_argcount, body))

@@ -6,6 +6,7 @@ is the same for every CPU and every vector width.
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeAlias
@@ -16,26 +17,34 @@ from llvmlite import ir
 F64, F32 = np.dtype("float64"), np.dtype("float32")
 I64, I32 = np.dtype("int64"), np.dtype("int32")
 U64, U32 = np.dtype("uint64"), np.dtype("uint32")
-BOOL = np.dtype("bool")
+U8, BOOL = np.dtype("uint8"), np.dtype("bool")
 
 Operand: TypeAlias = "Vec | float"
 
-# Numba's compiler lock is held while tracing, so one stack serves all threads.
-_builders: list[ir.IRBuilder] = []
+
+class _Tracing(threading.local):
+    target: Any = None
+
+
+_tracing = _Tracing()
 
 
 @contextmanager
-def tracing(target: ir.IRBuilder) -> Iterator[None]:
-    """Send the instructions of all `Vec` operations to `target`."""
-    _builders.append(target)
+def tracing(target: ir.IRBuilder | None) -> Iterator[None]:
+    """Send the instructions of this thread's `Vec` operations to `target`."""
+    outer, _tracing.target = _tracing.target, target
     try:
         yield
     finally:
-        _builders.pop()
+        _tracing.target = outer
 
 
 def builder() -> ir.IRBuilder:
-    return _builders[-1]
+    return _tracing.target
+
+
+def is_tracing() -> bool:
+    return _tracing.target is not None
 
 
 def llvm_type(dtype: np.dtype, lanes: int = 1) -> ir.Type:
@@ -76,8 +85,10 @@ class Vec:
     __sub__, __rsub__ = _arithmetic("fsub", "sub"), _arithmetic("fsub", "sub", swap=True)
     __truediv__, __rtruediv__ = _arithmetic("fdiv", ""), _arithmetic("fdiv", "", swap=True)
     __mod__ = _arithmetic("", "srem", "urem")
+    __floordiv__ = _arithmetic("", "sdiv", "udiv")
     __and__, __or__, __xor__ = (_arithmetic("", name) for name in ("and_", "or_", "xor"))
     __lshift__, __rshift__ = _arithmetic("", "shl"), _arithmetic("", "ashr", "lshr")
+    __rand__, __ror__ = __and__, __or__
     __lt__, __le__, __gt__, __ge__ = (_comparison(s) for s in ("<", "<=", ">", ">="))
     __eq__, __ne__ = _comparison("=="), _comparison("!=")
 
@@ -119,7 +130,7 @@ class Vec:
         signed = self.dtype.kind == "i"
         wider = self.dtype == BOOL or dtype.itemsize > self.dtype.itemsize
         if self.dtype.kind == "f":
-            name = "fptosi" if dtype.kind != "f" else "fpext" if wider else "fptrunc"
+            name = {"i": "fptosi", "u": "fptoui"}.get(dtype.kind, "fpext" if wider else "fptrunc")
         elif dtype.kind == "f":
             name = "sitofp" if signed else "uitofp"
         else:
@@ -140,6 +151,13 @@ def constant(value: float, dtype: np.dtype) -> Vec:
     element = llvm_type(dtype)
     number = float(value) if dtype.kind == "f" else int(value) % (1 << element.width)
     return Vec(ir.Constant(element, number), dtype, 1)
+
+
+def word(value: Vec | int) -> Vec:
+    """An int64 with the same bits as a number or a scalar."""
+    if not isinstance(value, Vec):
+        return constant(value, I64)
+    return value.view(I64) if value.dtype.itemsize == 8 else value.to(I64)
 
 
 def lane_numbers(lanes: int, dtype: np.dtype = U64) -> Vec:
@@ -265,3 +283,7 @@ def multiply_wide(a: Vec, b: Vec) -> tuple[Vec, Vec]:
     crossed = multiply_halves(a, b >> 32) + (middle & 0xFFFFFFFF)
     high = multiply_halves(a >> 32, b >> 32) + (middle >> 32) + (crossed >> 32)
     return high, (crossed << 32) | (lowest & 0xFFFFFFFF)
+
+
+def trailing_zeros(x: Vec) -> Vec:
+    return x.holding(builder().cttz(x.value, ir.IntType(1)(0)))

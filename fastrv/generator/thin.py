@@ -1,0 +1,20 @@
+"""The decorator that ties a thin `Generator` method to its law."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ..core.distribution import Distribution
+from .base import draw
+from .documentation import Method, documented
+from .small import LawEntry
+
+
+def draws(
+    law: type[Distribution], *, vector: bool = False, general: Any = None, **options: bool
+) -> Callable[[Method], Method]:
+    """Give the method its docstring, and its law a function in `ENTRIES` for it to call."""
+    LawEntry(law, general or partial(draw, law), **options)
+    return documented(law, vector=vector)

@@ -1,0 +1,72 @@
+"""Addresses that differ from one process to the next, for code that is cached.
+
+The machine code names a symbol, and the cache entry says which function gives its address.
+"""
+
+import ctypes
+import hashlib
+from collections.abc import Callable, Iterable
+from functools import cache, wraps
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from .vec import I64, Vec, builder, is_tracing, llvm_type, tracing
+
+# The name of a linked function, and its arguments.
+Link = tuple[str, tuple[Any, ...]]
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {}
+_SEEN: dict[str, Link] = {}
+_read_word = ctypes.c_int64.from_address
+
+
+def address_of(array: np.ndarray) -> int:
+    """``array.ctypes.data``, at a fifth of the cost."""
+    return _read_word(id(array) + object.__basicsize__).value
+
+
+def address_of_bytes(data: bytes) -> int:
+    return id(data) + bytes.__basicsize__ - 1
+
+
+def _symbol(link: Link) -> str:
+    return "fastrv_link_" + hashlib.sha256(repr(link).encode()).hexdigest()[:24]
+
+
+def linked(function: Callable[..., int | np.ndarray]) -> Callable[..., Any]:
+    """For a function that returns an address, or an array to keep for good.
+
+    Traced code gets the address as a `Vec`. The arguments must be literals.
+    """
+    name = f"{function.__module__}.{function.__qualname__}"
+    once = _FUNCTIONS[name] = cache(function)
+
+    @wraps(function)
+    def address(*arguments: Any) -> Any:
+        if not is_tracing():
+            return once(*arguments)
+        module, symbol = builder().module, _symbol((name, arguments))
+        _SEEN[symbol] = name, arguments
+        variable = module.globals.get(symbol) or ir.GlobalVariable(
+            module, ir.ArrayType(ir.IntType(8), 0), symbol
+        )
+        return Vec(builder().ptrtoint(variable, llvm_type(I64)), I64, 1)
+
+    return address
+
+
+def links_of(module: ir.Module) -> list[Link]:
+    return [_SEEN[name] for name in module.globals if name in _SEEN]
+
+
+def resolve(links: Iterable[Link]) -> None:
+    """Define the symbols. Call it before their machine code is loaded."""
+    from llvmlite.binding import add_symbol
+
+    with tracing(None):
+        for name, arguments in links:
+            target = _FUNCTIONS[name](*arguments)
+            address = address_of(target) if isinstance(target, np.ndarray) else target
+            add_symbol(_symbol((name, arguments)), address)
