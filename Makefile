@@ -36,7 +36,7 @@ bench: .venv-bench/ready
 	$(ONE_BLAS_THREAD) .venv-bench/bin/pytest -q benchmarks --benchmark-quiet \
 		--benchmark-json $(RUNS)/native.json
 	$(ONE_BLAS_THREAD) $(AVX2) .venv-bench/bin/pytest -q benchmarks --benchmark-quiet \
-		--benchmark-json $(RUNS)/avx2.json -k "peers: or own: or scalar: or array: or system:"
+		--benchmark-json $(RUNS)/avx2.json -k "programs: or calls: or peers: or own: or scalar: or array: or system:"
 	.venv-bench/bin/python -m benchmarks.cold_start > $(RUNS)/cold.json
 	.venv-bench/bin/python -m benchmarks.report $(RUNS)/native.json $(RUNS)/avx2.json $(RUNS)/cold.json
 

@@ -1,6 +1,5 @@
 """Contests other than bulk speed on one thread: loops, methods, engines, threads and latency."""
 
-import itertools
 import os
 import subprocess
 import sys
@@ -59,12 +58,6 @@ def _small(repeats, call):
         FASTRV: partial(loop, fastrv.default_rng(1)),
         NUMPY: partial(loop, peers.numpy_generator()),
     }
-
-
-def _fresh_parameters(method, value):
-    """Single draws whose parameter is never the same twice."""
-    steps = itertools.count()
-    return _small(1000, lambda rng: getattr(rng, method)(value + next(steps) * 1e-9))
 
 
 def _startup():
@@ -130,34 +123,10 @@ SYSTEM = [
     ),
     Contest(
         "system",
-        "normal(0, 1), one value",
-        _small(10_000, lambda rng: rng.normal(0, 1)),
-        {NUMPY: 1 / 4},
-        10_000,
-    ),
-    Contest(
-        "system",
         "normal(0, 1, 1000)",
         _small(1000, lambda rng: rng.normal(0, 1, 1000)),
         {NUMPY: 2},
         10**6,
-    ),
-    Contest(
-        "system",
-        "normal, one value, new loc each time",
-        _fresh_parameters("normal", 1),
-        {NUMPY: None},
-        1000,
-    ),
-    *(
-        Contest(
-            "system",
-            f"poisson near {lam}, one value, new table each time",
-            _fresh_parameters("poisson", lam),
-            {NUMPY: None},
-            1000,
-        )
-        for lam in (4, 3000)
     ),
     Contest(
         "system", "new process to first normal", _startup, {"trivial Numba script": 1 / 1.4}, 1

@@ -13,6 +13,9 @@ from pathlib import Path
 FASTRV, NUMPY, FASTEST = "fastrv", "NumPy", "fastest peer"
 DOCS = Path(__file__).parent.parent / "docs"
 TARGET_TABLES = {
+    "programs": "Whole programs, with only `default_rng` changed",
+    "calls": "Small calls, with new parameters each time",
+    "tables": "Single draws that each build a wide table",
     "peers": "Against the fastest of NumPy, MKL and Randompack",
     "own": "Own samplers and other methods",
     "scalar": "Against NumPy, scalar parameters",
@@ -49,6 +52,11 @@ def number(x):
     return f"{x:,.0f}" if x >= 100 else f"{x:.3g}"
 
 
+def duration(nanoseconds):
+    unit = sum(nanoseconds >= 10**power for power in (3, 6, 9))
+    return f"{number(nanoseconds / 1000**unit)} {('ns', 'µs', 'ms', 's')[unit]}"
+
+
 def markdown(title, header, rows):
     lines = [header, ["---"] + ["--:"] * (len(header) - 1), *rows]
     return (
@@ -57,12 +65,13 @@ def markdown(title, header, rows):
 
 
 def target_table(table, native, avx2):
+    avx2 = avx2 if any(r.table == table for r in avx2.values()) else {}
     rows = []
     for key, r in native.items():
         if r.table == table:
             missed = r.goal and r.ratio() < r.goal
             ratio = f"{r.ratio():.2f}" + " (missed)" * bool(missed)
-            times = number(r.times[FASTRV]), f"{number(r.times[r.rival])} ({r.rival})"
+            times = duration(r.times[FASTRV]), f"{duration(r.times[r.rival])} ({r.rival})"
             limited = [f"{avx2[key].ratio():.2f}"] if avx2 else []
             rows.append([r.name, *times, ratio, f"{r.goal:.3g}" if r.goal else "", *limited])
     return markdown(
@@ -79,9 +88,9 @@ def plain_table(table, native):
 
 
 def summary(native, avx2):
-    def mean(run, rival):
-        ratios = [r.ratio(rival) for r in run.values() if r.table == "peers"]
-        return f"{statistics.geometric_mean(ratios):.2f}"
+    def mean(run, rival, table="peers"):
+        ratios = [r.ratio(rival) for r in run.values() if r.table == table]
+        return f"{statistics.geometric_mean(ratios):.2f}" if ratios else ""
 
     def worst(run):
         bulk = [r for r in run.values() if r.table in ("peers", "scalar", "array")]
@@ -90,9 +99,19 @@ def summary(native, avx2):
 
     runs = [run for run in (native, avx2) if any(r.table == "peers" for r in run.values())]
     rows = [
-        ["geometric mean over the fastest peers", "2.5", *(mean(run, None) for run in runs)],
-        ["geometric mean over NumPy, same cases", "8", *(mean(run, NUMPY) for run in runs)],
-        ["lowest ratio over NumPy", "1", *map(worst, runs)],
+        [
+            "whole programs over NumPy, geometric mean",
+            "1.3",
+            *(mean(run, NUMPY, "programs") for run in runs),
+        ],
+        [
+            "small calls over NumPy, geometric mean",
+            "1.4",
+            *(mean(run, NUMPY, "calls") for run in runs),
+        ],
+        ["bulk over the fastest peers, geometric mean", "2.5", *(mean(run, None) for run in runs)],
+        ["bulk over NumPy, same cases", "8", *(mean(run, NUMPY) for run in runs)],
+        ["lowest bulk ratio over NumPy", "1", *map(worst, runs)],
     ]
     return markdown(
         "Summary", ["Figure", "Target", *["Native", "AVX2"][: len(runs)]], rows if runs else []
@@ -138,6 +157,26 @@ def chart(native, path):
     figure.savefig(path, dpi=90)
 
 
+def size_chart(native, path):
+    from matplotlib.figure import Figure
+
+    figure, lines = Figure((7.5, 3.8), layout="constrained"), {}
+    for r in native.values():
+        if r.table == "by size":
+            method, size = r.name.split()
+            lines.setdefault(method, []).append((int(size), r.ratio()))
+    ax = figure.subplots()
+    for method, points in lines.items():
+        ax.plot(*zip(*points, strict=True), marker=".", label=method)
+    ax.axhline(1, color="black", linewidth=1)
+    ax.set(xscale="log", yscale="log", xlabel="values in a call", ylabel="times as fast as NumPy")
+    ax.set_yticks(ticks := [0.5, 1, 2, 5, 10, 20, 50], map(str, ticks))
+    ax.set_title("One thread, with new parameters at every call")
+    ax.grid(alpha=0.3)
+    figure.legend(loc="outside right center")
+    figure.savefig(path, dpi=90)
+
+
 def versions():
     found = []
     for package in "numba", "numpy", "scipy", "mkl", "mkl-random", "randompack", "dask":
@@ -156,6 +195,7 @@ def write_docs(native_path, avx2_path, cold_path):
         [[name, f"{cold[name]:.1f}", "8"] for name in slowest],
     )
     chart(native, DOCS / "loops.png")
+    size_chart(native, DOCS / "sizes.png")
     (DOCS / "benchmarks.md").write_text(
         f"""# Benchmarks
 
@@ -163,8 +203,11 @@ Written by `make bench`. [Performance](performance.md) explains the method and t
 
 - CPU: {model}, {cpu["count"]} cores, {machine["system"]}
 - Versions: Python {machine["python_version"]}, {versions()}
-- Times are ns per value. A ratio is the rival's time over fastrv's, so above 1 fastrv is faster.
+- A ratio is the rival's time over fastrv's, so above 1 fastrv is faster.
+- Times are for a program, a small call, or one value of a bulk call. Bare numbers are ns.
 - The AVX2 column limits fastrv's kernels only; the rivals run unrestricted.
+
+![Speed over NumPy's against the size of a call](sizes.png)
 
 {tables(native, avx2)}
 {first_calls}

@@ -5,9 +5,11 @@ import time
 import pytest
 
 from .comparisons import COMPARISONS, SYSTEM
+from .programs import PROGRAMS
+from .small_calls import CALLS
 from .targets import LAWS, OWN, PEERS
 
-_SECONDS_PER_CONTEST = 1.5
+_SECONDS_PER_CONTEST = 0.6
 _SECONDS_PER_TURN = 0.01
 
 
@@ -21,7 +23,9 @@ def _turn(call):
 
 
 @pytest.mark.parametrize(
-    "contest", PEERS + OWN + LAWS + COMPARISONS + SYSTEM, ids=lambda c: f"{c.table}:{c.name}"
+    "contest",
+    PEERS + OWN + LAWS + CALLS + PROGRAMS + COMPARISONS + SYSTEM,
+    ids=lambda c: f"{c.table}:{c.name}",
 )
 def test_contest(contest, benchmark):
     calls = contest.calls()
@@ -32,7 +36,8 @@ def test_contest(contest, benchmark):
             times[name].append(_turn(call) / contest.values * 1e9)
 
     for call in calls.values():
-        call()  # compiles, and touches the memory
+        _turn(call)  # compiles, and touches the memory
+        call()
     rounds = max(9, int(_SECONDS_PER_CONTEST / _turn(one_round)))
     benchmark.pedantic(one_round, rounds=rounds)
     benchmark.extra_info.update(
