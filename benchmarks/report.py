@@ -16,6 +16,7 @@ TARGET_TABLES = {
     "programs": "Whole programs, with only `default_rng` changed",
     "calls": "Small calls, with new parameters each time",
     "tables": "Single draws that each build a wide table",
+    "jitted": "Inside a Numba loop of 252 steps, with new parameters at each",
     "peers": "Against the fastest of NumPy, MKL and Randompack",
     "own": "Own samplers and other methods",
     "scalar": "Against NumPy, scalar parameters",

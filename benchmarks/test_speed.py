@@ -5,6 +5,7 @@ import time
 import pytest
 
 from .comparisons import COMPARISONS, SYSTEM
+from .jitted import JITTED
 from .programs import PROGRAMS
 from .small_calls import CALLS
 from .targets import LAWS, OWN, PEERS
@@ -24,7 +25,7 @@ def _turn(call):
 
 @pytest.mark.parametrize(
     "contest",
-    PEERS + OWN + LAWS + CALLS + PROGRAMS + COMPARISONS + SYSTEM,
+    PEERS + OWN + LAWS + CALLS + PROGRAMS + JITTED + COMPARISONS + SYSTEM,
     ids=lambda c: f"{c.table}:{c.name}",
 )
 def test_contest(contest, benchmark):

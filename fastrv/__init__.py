@@ -63,6 +63,7 @@ from .methods.inversion import Inversion
 from .methods.mixture import Mixture
 from .methods.rejection import Rejection
 from .methods.truncated import Truncated
+from .streams import Stream, Streams
 
 __version__ = "0.1.0"
 
@@ -114,6 +115,8 @@ __all__ = [
     "StandardGamma",
     "StandardNormal",
     "StandardT",
+    "Stream",
+    "Streams",
     "Transformed",
     "Triangle",
     "Triangular",

@@ -92,7 +92,15 @@ _TESTS = [
     209,
 ]
 _TUPLES = {200: ["-n", "4"], 203: ["-n", "1"]}
-FORMS = ["", "--sparse", "--slots 4", "--sparse --slots 4", "--spawn 4"]
+FORMS = [
+    "",
+    "--sparse",
+    "--slots 4",
+    "--sparse --slots 4",
+    "--spawn 4",
+    "--streams 1",
+    "--streams 64",
+]
 
 
 def dieharder(form):

@@ -27,6 +27,7 @@ LAYERS = [
     {"distributions"},
     {"tables"},
     {"methods", "transforms"},
+    {"streams"},
     {"generator"},
     {"dask", "diagnostics", "plot", "__init__"},
     {"cli", "__main__"},
@@ -83,7 +84,7 @@ def test_public_names():
             "transforms",
         ],
         *["Discrete", "Inversion", "from_scipy", "Rejection", "Truncated", "Mixture", "Compound"],
-        *["Convolution", "Transformed", "Conditional"],
+        *["Convolution", "Transformed", "Conditional", "Stream", "Streams"],
     }
     vectors = {
         "Categorical",
@@ -154,6 +155,7 @@ def test_the_manual_lists_every_distribution():
     [
         ("monte_carlo", r"price 10\.45\d.*exact 10\.451"),
         ("dask_job", r"matches the local stream: True"),
+        ("gillespie", r"(?s)0\.(49|50) of outbreaks.*repeats them: True"),
         ("randu_planes", r"15 planes"),
     ],
 )

@@ -17,6 +17,7 @@ from ..core.layout import CHUNK
 from ..core.words import raw_words
 from ..engines.base import STREAM_LENGTH
 from ..extras import require
+from ..generator import Generator
 from ..generator.small import LawEntry
 from ..simd import cache
 from ..simd.jit import JITTED
@@ -137,6 +138,23 @@ def list_distributions(arguments: list[str]) -> None:
         print(" ".join([name, *flags]), f"    {summary(law)}", sep="\n")
 
 
+def _slot_blocks(generators: list[Generator], options: Any) -> Iterator[list[np.ndarray]]:
+    sources = list(itertools.product([rng.engine for rng in generators], range(options.slots)))
+    length = max(512, CHUNK // len(sources))
+    for start in range(options.start, STREAM_LENGTH, length):
+        span = start, min(length, STREAM_LENGTH - start)
+        yield [raw_words(*source, *span, sparse=options.sparse) for source in sources]
+
+
+def _stream_blocks(generators: list[Generator], options: Any) -> Iterator[list[np.ndarray]]:
+    for rng in generators:
+        rng.seek(options.start)
+    runs = [rng.streams(options.streams) for rng in generators]
+    streams = [run.start(i) for run in runs for i in range(len(run))]
+    length = max(512, CHUNK >> len(streams).bit_length())
+    return ([stream._raw_words(length) for stream in streams] for _ in itertools.count())
+
+
 def raw_bytes(arguments: list[str]) -> None:
     """Write an engine's raw words to standard output, for test batteries."""
     parser = Parser("bytes", raw_bytes.__doc__)
@@ -150,22 +168,24 @@ def raw_bytes(arguments: list[str]) -> None:
         "--spawn", type=count, default=0, help="interleave this many spawned generators"
     )
     parser.add_argument(
+        "--streams", type=count, default=0, help="interleave this many streams of rng.streams"
+    )
+    parser.add_argument(
         "--bits", type=int, choices=(32, 64), default=64, help="top bits kept of each word"
     )
     options = parser.read(arguments)
-    if not 1 <= options.slots * max(options.spawn, 1) <= 4096:
-        raise UsageError("--slots times --spawn must be from 1 to 4096")
-    rng = make_generator(options)
-    engines = [child.engine for child in rng.spawn(options.spawn)] or [rng.engine]
-    streams = list(itertools.product(engines, range(options.slots)))
-    length, left = max(512, CHUNK // len(streams)), options.size
+    if not 1 <= options.slots * max(options.spawn, 1) * max(options.streams, 1) <= 4096:
+        raise UsageError("--slots times --spawn times --streams must be from 1 to 4096")
+    if options.streams and (options.sparse or options.slots > 1):
+        raise UsageError("--streams goes with neither --sparse nor --slots")
+    rng, left = make_generator(options), options.size
+    blocks = (_stream_blocks if options.streams else _slot_blocks)(
+        rng.spawn(options.spawn) or [rng], options
+    )
     with destination("-", binary=True) as file:
         announce_seed(options)
-        for start in range(options.start, STREAM_LENGTH, length):
-            span = start, min(length, STREAM_LENGTH - start)
-            words = np.stack(
-                [raw_words(*stream, *span, sparse=options.sparse) for stream in streams], axis=1
-            )
+        for columns in blocks:
+            words = np.stack(columns, axis=1)
             kept = (words >> np.uint64(64 - options.bits)).astype(f"<u{options.bits // 8}")
             data = kept.reshape(-1).view(np.uint8)[: min(left, kept.nbytes)]
             write_all(file, data.data)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -13,6 +14,7 @@ import numpy as np
 
 from ..simd.mode import with_subnormals
 from ..simd.vec import F32, F64, I64
+from .inline import is_inlining
 from .layout import frozen_copy
 from .plan import Plan
 from .rules import Rule, one_of
@@ -110,9 +112,20 @@ class Distribution:
     def _plan(self, dtype: np.dtype | None = None) -> Plan:
         if dtype is None:
             dtype = self.dtype
+        if is_inlining():
+            return self._inline()
         if (plan := self._plans.get(dtype)) is None:
             plan = self._plans[dtype] = self._new_plan(dtype)
         return plan
+
+    def _inline(self) -> Any:
+        """The `Inline` form, while `inlining`."""
+        return self._build(self.dtype)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba reads this to pass the object to a jitted function."""
+        return importlib.import_module("fastrv.streams.extension").type_of_distribution(self)
 
     @with_subnormals
     def _new_plan(self, dtype: np.dtype) -> Plan:

@@ -27,6 +27,7 @@ from ..simd.vec import (
     sqrt,
     where,
 )
+from .inline import Inline, is_inlining
 from .kernel import Compiled, Kernel
 
 # A formula's annotations give the types of its parameters: `Vec` is float64, `Int` is int64,
@@ -106,7 +107,7 @@ class Formula:
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        self.function = function
         code = function.__code__
         self._flags = code.co_varnames[code.co_argcount :][: code.co_kwonlyargcount]
         self.dtypes = [
@@ -114,26 +115,28 @@ class Formula:
             for name in code.co_varnames[1 : code.co_argcount]
         ]
         self._routines: dict[tuple[bool, ...], Routine] = {}
-        self._name = f"{function.__module__}.{function.__qualname__}"
+        self.name = f"{function.__module__}.{function.__qualname__}"
         FORMULAS.append(self)
 
     def __call__(self, *arguments: Any, full_words: bool = False, **flags: bool) -> Kernel:
         """`full_words` asks the engine for words whose low bits are as good as their high ones."""
         settings = tuple([bool(flags[name]) for name in self._flags])
+        if is_inlining():
+            return Inline(self, arguments, dict(zip(self._flags, settings, strict=True)))  # type: ignore[return-value]
         load = partial(self._load, settings)
         return Kernel(load, self.dtypes, arguments, FULL_WORDS if full_words else 0)
 
     def routine(self, *variant: bool) -> Routine:
         """The kernel for (are parameters arrays, *flags)."""
         if variant not in self._routines:
-            routine = Routine(f"{self._name}{variant}", 7, partial(self._trace, variant))
+            routine = Routine(f"{self.name}{variant}", 7, partial(self._trace, variant))
             self._routines.setdefault(variant, routine)
         return self._routines[variant]
 
     def _load(self, settings: tuple[bool, ...], varying: bool) -> Compiled:
         address, facts, _ = self.routine(varying, *settings).load()
         if is_tracing():
-            address = _kernel_address(self._name, (varying, *settings))
+            address = _kernel_address(self.name, (varying, *settings))
         return Compiled(address, facts.rows, np.dtype(facts.dtype), facts.outputs, facts.defers)
 
     def routines(self) -> Iterator[Routine]:
@@ -169,7 +172,7 @@ class Formula:
             for j, start in zip(numbers, starts, strict=True):
                 parameters[j] = Pointer(start, parameters[j].dtype).load(i, lanes)
             draw = Draw(Pointer(words, U64) + i, lanes, thorough != 0)
-            result = self._function(draw, *parameters, **flags)
+            result = self.function(draw, *parameters, **flags)
             values = list(result) if isinstance(result, tuple) else [result]
 
             floats = [parameters[j] for j in numbers if parameters[j].dtype == F64]
@@ -189,6 +192,10 @@ class Formula:
 FORMULAS: list[Formula] = []
 
 
+def formula_named(name: str) -> Formula:
+    return next(formula for formula in reversed(FORMULAS) if formula.name == name)
+
+
 @linked
 def _kernel_address(name: str, variant: tuple[bool, ...]) -> int:
-    return next(f for f in reversed(FORMULAS) if f._name == name).routine(*variant).address
+    return formula_named(name).routine(*variant).address

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 from ..engines.base import TILE
 from ..simd.flow import count_up, if_any, if_else, return_now
 from ..simd.memory import Pointer, copy_bytes
 from ..simd.records import Space
 from ..simd.routine import routine
 from ..simd.vec import I32, I64, Vec
+from .inline import Inline
 from .job import Job, Node, child_of
 from .plan import Plan
 
@@ -48,7 +52,7 @@ def _deal(address: Vec, job_address: Vec, out: Vec) -> None:
                         ]
 
 
-class Paired(Plan):
+class _Paired(Plan):
     """Positions 2k and 2k + 1 share words, so the pair draws from a slot private to `method`.
 
     The kernel must have scalar parameters.
@@ -63,3 +67,7 @@ class Paired(Plan):
             child=-(2**40) - method,
             itemsize=kernel.dtype.itemsize,
         )
+
+
+def paired(kernel: Any, method: int) -> Any:
+    return replace(kernel, is_pair=True) if isinstance(kernel, Inline) else _Paired(kernel, method)

@@ -117,7 +117,9 @@ class Rule:
             raise ValueError(f"{name} must have at least {self.core_ndim} dimension(s)")
         if self.demand:
             for x in extremes(value):
-                if not (self.low <= x <= self.high or (x != x and self.allows_nan)):
+                # A user's jitted loop may run where subnormals are taken for 0.
+                is_above = x > 0 if self.low is TINIEST else self.low <= x
+                if not ((is_above and x <= self.high) or (x != x and self.allows_nan)):
                     self._refuse(name, value, x)
                 # A stand-in is never -0.0.
                 is_suspect = self.refuses_negative_zero and not isinstance(x, Number) and x == 0

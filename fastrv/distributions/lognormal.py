@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.paired import Paired
+from ..core.paired import paired
 from ..core.plan import Plan
 from ..core.rules import NON_NEGATIVE, REAL, Reals
 from ..simd.elementary import exp
@@ -49,7 +49,7 @@ class Lognormal(Distribution):
     def _build(self, dtype: np.dtype) -> Plan:
         if self.batch_shape:
             return _from_normal(Normal()._plan(), self.mean, self.sigma)
-        return Paired(_pair(self.mean, self.sigma), BOX_MULLER)
+        return paired(_pair(self.mean, self.sigma), BOX_MULLER)
 
     def to_scipy(self) -> Any:
         return scipy_stats().lognorm(self.sigma, scale=np.exp(self.mean, dtype=float))

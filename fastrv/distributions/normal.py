@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..core import functions
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
-from ..core.paired import Paired
+from ..core.paired import paired
 from ..core.plan import Plan
 from ..core.rules import NON_NEGATIVE, REAL, Reals
 from ..simd.elementary import log_regular
@@ -122,8 +122,8 @@ class Normal(Distribution):
         if self.batch_shape:
             return _rescale(Normal(method=self.method)._plan(dtype), self.loc, self.scale)
         if self.method == "polar":
-            return Paired(_polar(self.loc, self.scale), POLAR)
-        return Paired(_box_muller(self.loc, self.scale, single=dtype == F32), BOX_MULLER)
+            return paired(_polar(self.loc, self.scale), POLAR)
+        return paired(_box_muller(self.loc, self.scale, single=dtype == F32), BOX_MULLER)
 
     def _density(self, x: np.ndarray) -> Any:
         z = (x - self.loc) / self.scale

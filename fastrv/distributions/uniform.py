@@ -13,6 +13,7 @@ from ..core.formula import Draw, Formula
 from ..core.plan import Plan
 from ..core.rules import REAL, Reals, anywhere, is_scalar
 from ..simd.elementary import next_below, raised_to
+from ..simd.flow import patch
 from ..simd.vec import F32, F64, Vec, fma, maximum, minimum, where
 
 
@@ -24,12 +25,15 @@ def _unit(draw: Draw, *, single: bool) -> Vec:
 @Formula
 def _uniform(draw: Draw, low: Vec, high: Vec, *, single: bool) -> Vec:
     dtype = F32 if single else F64
-    least, greatest = low.to(dtype), high.to(dtype)
-    value = fma((high - low).to(dtype), draw.uniform(dtype), least)
-    # Rounding must not reach `high`, nor, in float32, fall below `low`.
-    least = raised_to(least, low)
-    greatest = where(greatest.to(F64) < high, greatest, next_below(greatest))
-    return where(low == high, value, minimum(maximum(value, least), greatest))
+    value = fma((high - low).to(dtype), draw.uniform(dtype), low.to(dtype))
+
+    def inside() -> Vec:
+        """Rounding must not reach `high`, nor, in float32, fall below `low`."""
+        least, greatest = raised_to(low.to(dtype), low), high.to(dtype)
+        greatest = where(greatest.to(F64) < high, greatest, next_below(greatest))
+        return where(low == high, value, minimum(maximum(value, least), greatest))
+
+    return patch(value, ~((value.to(F64) > low) & (value.to(F64) < high)), inside, rare=True)
 
 
 def least_float32(low: Any) -> Any:

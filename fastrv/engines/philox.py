@@ -52,6 +52,11 @@ def _block(words: Vec) -> None:
         memory.store(index, word)
 
 
+def stream_words(key: Pointer, position: Vec, block: Vec, state: Pointer) -> Vec:
+    """The next 32 words of a position's own stream. Its top bit keeps it apart from all slots."""
+    return interleave(*philox(position | 1 << 63, block * LANES + lane_numbers(LANES), key[0]))
+
+
 class Philox(Engine):
     """The counter-based generator Philox4x32-10, for work that must name a published one.
 

@@ -1,14 +1,15 @@
 """The default engine: xoshiro256++ lanes, seeded afresh for every tile."""
 
-from ..simd.flow import Variable, count_up
+from ..simd.flow import Variable, count_up, if_any
 from ..simd.memory import Pointer
 from ..simd.routine import routine
-from ..simd.vec import U64, Vec, lane_numbers, rotate_left
+from ..simd.vec import U64, Vec, concatenate, lane_numbers, rotate_left
 from .base import ROW_STRIDE, TILE, Engine, load_sites
 from .philox import philox
 
 LANES = 16
 # Positions are below 2**63, so this bit keeps seeding counters apart from sparse ones.
+# Slots are too, so it also keeps the seeds of streams apart from those of tiles.
 _SEEDING = 1 << 63
 
 
@@ -45,6 +46,19 @@ def _sparse(
         stream = (shift + (slot + row).view(U64)) ^ mask
         for half, words in enumerate(philox(position, stream, secret)):
             Pointer(out, U64).store((row + half) * ROW_STRIDE + i, words)
+
+
+def stream_words(key: Pointer, position: Vec, block: Vec, state: Pointer) -> Vec:
+    """The next 32 words of a position's own stream: four steps of eight lanes."""
+    with if_any(block == 0):
+        numbers = (lane_numbers(16) | _SEEDING) ^ key[1]
+        for half, seeds in enumerate(philox(position | _SEEDING, numbers, key[0])):
+            state.store(16 * half, seeds)
+    lanes = [Variable(state.load(8 * part, 8)) for part in range(4)]
+    words = concatenate([_step(lanes) for _ in range(4)])
+    for part, lane in enumerate(lanes):
+        state.store(8 * part, lane.get())
+    return words
 
 
 class Xoshiro(Engine):

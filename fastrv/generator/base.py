@@ -13,7 +13,9 @@ from ..core.layout import pieces
 from ..core.plan import Plan
 from ..core.rules import whole_number
 from ..engines import Engine
+from ..engines.base import STREAM_LENGTH
 from ..simd.mode import with_subnormals
+from ..streams import Streams
 from .bit_generator import StreamBitGenerator
 from .fill import fill
 from .request import resolve
@@ -131,6 +133,27 @@ class GeneratorBase(np.random.Generator):
         """
         children = self._bits.spawn(whole_number("n_children", n_children))
         return [type(self)(child, threads=self._threads) for child in children]
+
+    def streams(self, n: int) -> Streams:
+        """Take `n` positions, each as a private stream for a jitted loop, in constant time.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+
+        Returns
+        -------
+        Streams
+
+        Raises
+        ------
+        TypeError
+            If the engine is an LCG.
+        """
+        if (n := whole_number("n", n)) >= STREAM_LENGTH:
+            raise ValueError(f"n must be below 2**63, got {n}")
+        return self._stream.advance(n, Streams._of, n)
 
     def sample(
         self, dist: Distribution, size: Size = None, *, dtype: DType = None, out: Out = None

@@ -34,6 +34,9 @@ class Delegate(Nested):
     def _build(self, dtype: np.dtype) -> Plan:
         return self._sampler._plan(dtype)
 
+    def _inline(self) -> Any:
+        return self._sampler._inline()
+
     def _own_range(self) -> tuple[float, float] | None:
         return self._sampler._integer_range()
 

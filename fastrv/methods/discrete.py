@@ -12,7 +12,8 @@ from ..core.alias import alias_lookup, alias_table
 from ..core.batch import Batch
 from ..core.cutpoints import checked_probabilities, guide_table, locate
 from ..core.distribution import Distribution, scipy_stats
-from ..core.formula import Draw, Formula
+from ..core.formula import Draw, Formula, Int
+from ..core.inline import is_inlining
 from ..core.layout import CHUNK, frozen_copy
 from ..core.plan import Plan, Steps
 from ..core.rows import Lookup
@@ -20,7 +21,7 @@ from ..core.rules import WEIGHTS
 from ..simd.flow import Variable, while_any
 from ..simd.memory import Pointer
 from ..simd.mode import TINIEST, with_subnormals
-from ..simd.vec import I64, Vec, constant
+from ..simd.vec import F64, I64, Vec, constant
 
 MAX_WEIGHTS = 2**30
 
@@ -38,6 +39,18 @@ def _sequential(draw: Draw, cumulative: Pointer) -> Vec:
         passed.set(passed.get() + beyond.to(I64))
         k.set(k.get() + 1)
     return passed.get()
+
+
+@Formula
+def _look_up(draw: Draw, index: Int, values: Pointer, *, real: bool) -> Vec:
+    return values.cast(F64 if real else I64).gather(index)
+
+
+def _value_at(indices: Any, values: np.ndarray) -> Any:
+    if values.dtype.kind not in "biuf":
+        return None
+    real = values.dtype.kind == "f"
+    return _look_up(indices, values.astype(F64 if real else I64), real=real)
 
 
 def _cumulative(weights: np.ndarray) -> np.ndarray:
@@ -143,6 +156,8 @@ class Discrete(Distribution):
             values = order if values is None else values[order]
         if values is None:
             return indices
+        if is_inlining():
+            return _value_at(indices, values)
         if values.dtype.kind in "iuf" and values.itemsize == 8:
             return Lookup(indices, values)
 

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..core.distribution import Distribution
+from ..core.inline import is_inlining
 from ..core.plan import Plan
 
 
@@ -69,10 +70,13 @@ class Nested(Distribution):
         return self._derived("_own_range")
 
     def _plan(self, dtype: np.dtype | None = None) -> Plan:
-        if not self._plans:
+        if not self._plans and not is_inlining():
             for node in self._waiting(lambda part: bool(part._plans))[:-1]:
                 Distribution._plan(node)
         return super()._plan(dtype)
+
+    def _inline(self) -> Any:
+        return None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         for node in self._waiting(lambda part: id(part) in memo):

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 _PACKAGE = Path(__file__).resolve().parent.parent
+_UNKNOWN = "unknown-"
 # Those of Numba's settings that change machine code.
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
@@ -45,14 +46,20 @@ def _is_as_imported() -> bool:
 
 
 @cache
+def source_version() -> str:
+    """A name for the source that this process runs. It is a new one if that cannot be known."""
+    with suppress(OSError):
+        version = _digest(b"\0".join(Path(path).read_bytes() for path, *_ in _IMPORTED))
+        # After an upgrade under this process, the files no longer say what it compiles.
+        if _IMPORTED and _is_as_imported():
+            return version
+    return _UNKNOWN + os.urandom(12).hex()
+
+
+@cache
 def folders() -> list[Path]:
     """The folders to read from, in order. Entries go to the first that is writable."""
-    try:
-        version = _digest(b"\0".join(Path(path).read_bytes() for path, *_ in _IMPORTED))
-    except OSError:
-        return []
-    # After an upgrade under this process, the files no longer say what it compiles.
-    if not (_IMPORTED and _is_as_imported()):
+    if (version := source_version()).startswith(_UNKNOWN):
         return []
     installation = f"fastrv-{_digest(bytes(_PACKAGE))}"
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):

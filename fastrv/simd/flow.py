@@ -59,9 +59,9 @@ def if_else(condition: Vec) -> Iterator[tuple[Any, Any]]:
 
 
 @contextmanager
-def if_any(mask: Vec) -> Iterator[None]:
+def if_any(mask: Vec, *, rare: bool = False) -> Iterator[None]:
     """Run the block, on all lanes, if the mask holds in at least one."""
-    with builder().if_then(mask.any().value):
+    with builder().if_then(mask.any().value, likely=False if rare else None):
         yield
 
 
@@ -91,10 +91,10 @@ def count_up(
         counter.set(index + step)
 
 
-def patch(value: Vec, mask: Vec, replacement: Callable[[], Operand]) -> Vec:
+def patch(value: Vec, mask: Vec, replacement: Callable[[], Operand], *, rare: bool = False) -> Vec:
     """``where(mask, replacement(), value)``, skipping the work when no lane needs it."""
     result = Variable(value)
-    with if_any(mask):
+    with if_any(mask, rare=rare):
         result.set(where(mask, replacement(), value))
     return result.get()
 

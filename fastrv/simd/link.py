@@ -5,6 +5,7 @@ The machine code names a symbol, and the cache entry says which function gives i
 
 import ctypes
 import hashlib
+import inspect
 from collections.abc import Callable, Iterable
 from functools import cache, wraps
 from typing import Any
@@ -40,7 +41,7 @@ def linked(function: Callable[..., int | np.ndarray]) -> Callable[..., Any]:
 
     Traced code gets the address as a `Vec`. The arguments must be literals.
     """
-    name = f"{function.__module__}.{function.__qualname__}"
+    name = link_to(function)[0]
     once = _FUNCTIONS[name] = cache(function)
 
     @wraps(function)
@@ -59,6 +60,19 @@ def linked(function: Callable[..., int | np.ndarray]) -> Callable[..., Any]:
 
 def links_of(module: ir.Module) -> list[Link]:
     return [_SEEN[name] for name in module.globals if name in _SEEN]
+
+
+def link_to(function: Callable[..., Any], *arguments: Any) -> Link:
+    return f"{function.__module__}.{function.__qualname__}", arguments
+
+
+def links_in(package: str) -> list[Link]:
+    """Those of a package's linked functions that take no arguments."""
+    return [
+        (name, ())
+        for name, function in _FUNCTIONS.items()
+        if name.startswith(package) and not inspect.signature(function).parameters
+    ]
 
 
 def resolve(links: Iterable[Link]) -> None:

@@ -25,6 +25,15 @@ def copy_bytes(target: Vec, source: Vec, count: Vec | int) -> None:
     builder().call(copy, [*pointers, word(count).value, ir.IntType(1)(0)])
 
 
+def text(string: str) -> Vec:
+    """The address of a C string."""
+    data, module = bytearray(string.encode() + b"\0"), builder().module
+    kind = ir.ArrayType(ir.IntType(8), len(data))
+    variable = ir.GlobalVariable(module, kind, module.get_unique_name("text"))
+    variable.initializer, variable.global_constant, variable.linkage = kind(data), True, "private"
+    return Vec(builder().ptrtoint(variable, llvm_type(I64)), I64, 1)
+
+
 def on_stack(words: int) -> Pointer:
     """Memory that lasts until the routine returns."""
     with builder().goto_entry_block():
@@ -69,6 +78,8 @@ class Pointer:
 
     def gather(self, indices: Vec) -> Vec:
         """One element for each lane of `indices`."""
+        if indices.lanes == 1:
+            return self.load(indices)
         result = ir.Constant(llvm_type(self.dtype, indices.lanes), ir.Undefined)
         for lane, index in enumerate(_scalars(indices)):
             result = builder().insert_element(result, self.load(index).value, llvm_type(I32)(lane))
@@ -79,6 +90,8 @@ class Pointer:
 
         Loading whole rows and transposing them is faster than a gather for each column.
         """
+        if indices.lanes == 1:
+            return [self.load(indices * ROW_LENGTH + j) for j in range(ROW_LENGTH)]
         rows = [self.load(index, ROW_LENGTH) for index in _scalars(indices * ROW_LENGTH)]
         blocks = [_transpose(rows[i : i + ROW_LENGTH]) for i in range(0, len(rows), ROW_LENGTH)]
         return [concatenate(column) for column in zip(*blocks, strict=True)]

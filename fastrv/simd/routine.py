@@ -12,9 +12,10 @@ from llvmlite import ir
 from . import cache as disk
 from .link import Link, linked, links_of, resolve
 from .mode import with_subnormals
-from .vec import I64, Vec, builder, is_tracing, llvm_type, tracing, word
+from .vec import I64, Vec, builder, call_llvm, is_tracing, llvm_type, tracing, word
 
 MAX_LANES = 32
+_INLINE = "_inline"
 
 
 @cache
@@ -75,10 +76,15 @@ class Routine:
         self._symbol = "fastrv_" + hashlib.sha256(name.encode()).hexdigest()[:24]
         self._loaded: tuple[int, Any, Any] | None = None
         self.loaded_at = 0
+        self._for_inlining: Any = None
 
-    def trace(self, module: ir.Module) -> Any:
+    def trace(self, module: ir.Module, for_inlining: bool = False) -> Any:
         """Add the function to `module` and return the body's facts."""
-        function = ir.Function(module, _signature(self._arity), self._symbol)
+        function = ir.Function(
+            module, _signature(self._arity), self._symbol + _INLINE * for_inlining
+        )
+        if for_inlining:
+            function.attributes.add("alwaysinline")
         entry, start = function.append_basic_block(), function.append_basic_block()
         ir.IRBuilder(entry).branch(start)
         target = ir.IRBuilder(start)
@@ -89,12 +95,13 @@ class Routine:
         return facts
 
     @with_subnormals
-    def compile(self) -> tuple[Any, Any, list[Link]]:
+    def compile(self, for_inlining: bool = False) -> tuple[Any, Any, list[Link]]:
         """Compile without the cache; return Numba's code library, the facts and the links."""
         library = _codegen().create_library(self._symbol)
-        library.enable_object_caching()
+        if not for_inlining:
+            library.enable_object_caching()
         module = library.create_ir_module(self._symbol)
-        facts = self.trace(module)
+        facts = self.trace(module, for_inlining)
         resolve(links := links_of(module))
         library.add_ir_module(module)
         library.finalize()
@@ -121,6 +128,18 @@ class Routine:
     def address(self) -> int:
         return self.load()[0]
 
+    def inline(self, library: Any, *arguments: Vec | int) -> Vec:
+        """Call it from code that Numba is compiling into `library`, which takes in a copy.
+
+        A library of its own keeps it clear of that code's fast-math flags.
+        """
+        if self._for_inlining is None:
+            with tracing(None):
+                self._for_inlining = self.compile(for_inlining=True)[0]
+        library.add_linking_library(self._for_inlining)
+        values = [word(x).value for x in arguments]
+        return Vec(call_llvm(self._symbol + _INLINE, llvm_type(I64), values), I64, 1)
+
     @cached_property
     def call(self) -> Callable[..., int]:
         """The routine as a Python callable that releases the GIL."""
@@ -133,7 +152,7 @@ class Routine:
     @property
     def pointer(self) -> Any:
         """The address of a declared routine, in Python or in traced code."""
-        return _address_of(self.name) if is_tracing() else self.address
+        return address_of_routine(self.name) if is_tracing() else self.address
 
     def __call__(self, *arguments: Any) -> Any:
         """Call a declared routine, from Python or from traced code."""
@@ -144,7 +163,7 @@ ROUTINES: list[Routine] = []
 
 
 @linked
-def _address_of(name: str) -> int:
+def address_of_routine(name: str) -> int:
     return next(routine for routine in ROUTINES if routine.name == name).address
 
 

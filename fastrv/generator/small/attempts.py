@@ -7,13 +7,13 @@ from ...methods.shuffle import Shuffle
 from ...simd.flow import Locals, count_up, if_any, if_else, return_if, return_now
 from ...simd.memory import Pointer, copy_bytes, on_stack
 from ...simd.paths import Number, explore
+from ...simd.python import c_call
 from ...simd.records import Space
 from ...simd.routine import MAX_LANES, call, routine
 from ...simd.vec import F32, F64, I64, Vec, where, word
 from .frame import DECLINED, FAILED, MOST_VALUES, Call, Settings
 from .objects import (
     ArrayObject,
-    c_call,
     code_of,
     has_type,
     items_of,

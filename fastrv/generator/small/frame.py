@@ -17,12 +17,13 @@ from ...engines.base import STREAM_LENGTH
 from ...simd.flow import Locals, if_any, return_if
 from ...simd.link import linked
 from ...simd.memory import Pointer
+from ...simd.python import c_call
 from ...simd.records import Packed, Record
 from ...simd.routine import call, routine
 from ...simd.vec import F64, I64, U8, U64, Vec, where, word
 from ..stream import ALONE, native_mark
 from ..threads import VALUES_PER_THREAD
-from .objects import ArrayObject, c_call, items_of
+from .objects import ArrayObject, items_of
 from .windows import windowed
 
 # The most values in a call that holds the GIL from start to end.

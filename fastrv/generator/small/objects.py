@@ -5,7 +5,6 @@ Only objects of these exact types are read, so no code of the user's runs. Refer
 
 from __future__ import annotations
 
-import ctypes
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +14,7 @@ import numpy as np
 from ...simd.flow import Locals, count_up, if_any, if_else, return_if
 from ...simd.link import linked
 from ...simd.memory import Pointer, on_stack
-from ...simd.routine import call, call_with_float
+from ...simd.python import c_call
 from ...simd.vec import F32, F64, I32, I64, U8, Vec, where, word
 
 _HEAD = object.__basicsize__
@@ -25,8 +24,6 @@ _NAMED = {
     **{name: getattr(np, name) for name in ("float64", "float32", "int64", "int32")},
     "_ready": sys.intern("_ready"),
 }
-# Their places in the table of NumPy's C interface, which its ABI fixes.
-_NUMPY_FUNCTIONS = {"PyArray_Scalar": 60, "PyArray_NewFromDescr": 94}
 _BEHAVED_C = 0x0001 | 0x0100 | 0x0400
 _WRITABLE = 0x0400
 
@@ -46,24 +43,6 @@ def code_of(dtype: Any) -> int:
 @linked
 def named(name: str) -> int:
     return id(_NAMED[name])
-
-
-@linked
-def _function(name: str) -> int:
-    if name in _NUMPY_FUNCTIONS:
-        unwrap = ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.py_object, ctypes.c_char_p)
-        capsule = sys.modules["numpy._core._multiarray_umath"]._ARRAY_API
-        table = unwrap(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, None)
-        return ctypes.c_int64.from_address(table + 8 * _NUMPY_FUNCTIONS[name]).value
-    return ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value or 0
-
-
-def c_call(name: str, *arguments: Vec | int) -> Vec:
-    return call(_function(name), *arguments)
-
-
-def new_float(value: Vec) -> Vec:
-    return call_with_float(_function("PyFloat_FromDouble"), value)
 
 
 @linked

@@ -9,6 +9,7 @@ import numpy as np
 from ...core.plan import Plan
 from ...simd.flow import Locals, count_up, if_any, if_else, return_if, return_now
 from ...simd.memory import Pointer, on_stack
+from ...simd.python import c_call, new_float
 from ...simd.records import Packed, Record, Space
 from ...simd.routine import routine
 from ...simd.vec import F32, F64, I64, U8, Vec, maximum, where, word
@@ -16,14 +17,12 @@ from .frame import DECLINED, FAILED, MOST_VALUES, Call
 from .objects import (
     DTYPES,
     ArrayObject,
-    c_call,
     code_of,
     descriptors,
     dtype_code,
     has_type,
     items_of,
     named,
-    new_float,
     read_integer,
 )
 

@@ -1,0 +1,30 @@
+"""Python's and NumPy's C interfaces, for traced code."""
+
+import ctypes
+import sys
+
+from .link import linked
+from .routine import call, call_with_float
+from .vec import Vec
+
+# Their places in the table of NumPy's C interface, which its ABI fixes.
+_NUMPY_FUNCTIONS = {"PyArray_Scalar": 60, "PyArray_NewFromDescr": 94}
+
+
+@linked
+def _function(name: str) -> int:
+    if name in _NUMPY_FUNCTIONS:
+        unwrap = ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.py_object, ctypes.c_char_p)
+        capsule = sys.modules["numpy._core._multiarray_umath"]._ARRAY_API
+        table = unwrap(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, None)
+        return ctypes.c_int64.from_address(table + 8 * _NUMPY_FUNCTIONS[name]).value
+    return ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value or 0
+
+
+def c_call(name: str, *arguments: Vec | int) -> Vec:
+    """Call a function of pointers and integers."""
+    return call(_function(name), *arguments)
+
+
+def new_float(value: Vec) -> Vec:
+    return call_with_float(_function("PyFloat_FromDouble"), value)

@@ -1,0 +1,123 @@
+"""The state of a started stream, and the buffers that its formulas draw from.
+
+The engine makes blocks of 32 words. A buffer that runs out takes the next block, and keeps it as
+words, or turns it into 32 normals or 32 exponentials with vector code.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..core.formula import Draw
+from ..engines import Philox, Xoshiro, philox, xoshiro
+from ..simd.flow import Locals, count_up, if_any, if_else
+from ..simd.memory import Pointer
+from ..simd.records import Record
+from ..simd.routine import Routine, routine
+from ..simd.vec import BOOL, F64, U64, Vec, concatenate, constant, shuffle, word
+
+BLOCK = 32
+ENGINES = Xoshiro, Philox
+_WORDS, _NORMALS, _EXPONENTIALS = range(3)
+
+
+class State(Record):
+    # The place of its engine in `ENGINES`, and the key.
+    engine: Vec
+    key: Vec
+    key_rest: Vec
+    position: Vec
+    # Whom to tell of a failure, and the address of its message until it is raised.
+    token: Vec
+    failure: Vec
+    blocks: Vec
+    # How many values each buffer has left.
+    words: Vec
+    normals: Vec
+    exponentials: Vec
+
+    def field(self, name: str) -> Pointer:
+        return Pointer(self.address, U64) + self._fields[name]
+
+    def area(self, index: int) -> Pointer:
+        """A buffer or, after them, the engine's own state."""
+        return Pointer(self.address + self.size(), U64) + index * BLOCK
+
+    def next_block(self) -> Vec:
+        found = Locals(words=constant(0, U64).spread(BLOCK))
+        given = self.field("key"), self.position.view(U64), self.blocks.view(U64), self.area(3)
+        with if_else(self.engine == 0) as sides:
+            for side, engine in zip(sides, (xoshiro, philox), strict=True):
+                with side:
+                    found.words = engine.stream_words(*given)
+        self.blocks += 1
+        return found.words
+
+
+STATE_WORDS = State.size() // 8 + 3 * BLOCK + 32
+
+
+class _BlockDraw(Draw):
+    """Draws from one block, in so many equal parts."""
+
+    def __init__(self, block: Vec, parts: int) -> None:
+        lanes = BLOCK // parts
+        self._parts = (shuffle(block, block, range(i, i + lanes)) for i in range(0, BLOCK, lanes))
+
+    def word(self) -> Vec:
+        return next(self._parts)
+
+
+def _refill(buffer: int, transform: Callable[[Vec], Vec]) -> Routine:
+    def refill(address: Vec) -> None:
+        state = State(address)
+        state.area(buffer).store(0, transform(state.next_block()).view(U64))
+
+    return routine(refill, str(buffer))
+
+
+REFILLS = [
+    _refill(_WORDS, lambda block: block),
+    _refill(_NORMALS, lambda block: concatenate(_BlockDraw(block, 2).normal_pair())),
+    _refill(_EXPONENTIALS, lambda block: _BlockDraw(block, 1).exponential()),
+]
+
+
+class StreamDraw(Draw):
+    """One lane, from the buffers. With `one_of_pair`, only the first of a pair is used."""
+
+    def __init__(self, state: State, *, one_of_pair: bool = False) -> None:
+        self._state, self._one_of_pair = state, one_of_pair
+        self._thorough, self.accepted = constant(1, BOOL), None
+
+    def _take(self, buffer: int) -> Vec:
+        counter = self._state.field("words") + buffer
+        at = Locals(left=word(counter[0]))
+        # Even threads that wrongly share a stream stay inside the buffer.
+        with if_any(at.left <= 0, rare=True):
+            REFILLS[buffer](self._state.address)
+            at.left = BLOCK
+        counter[0] = at.left - 1
+        return self._state.area(buffer)[BLOCK - at.left]
+
+    def word(self) -> Vec:
+        return self._take(_WORDS)
+
+    def exponential(self, dtype: np.dtype = F64) -> Vec:
+        return self._take(_EXPONENTIALS).view(F64)
+
+    def normal(self) -> Vec:
+        return self._take(_NORMALS).view(F64)
+
+    def normal_pair(self, dtype: np.dtype = F64) -> tuple[Vec, Vec]:
+        first = self.normal()
+        return first, first if self._one_of_pair else self.normal()
+
+
+@routine
+def write_words(address: Vec, out: Vec, count: Vec) -> None:
+    """The next `count` words, a whole number of blocks, for test batteries."""
+    with count_up(0, count, BLOCK) as i:
+        Pointer(out, U64).store(i, State(address).next_block())
