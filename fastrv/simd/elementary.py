@@ -22,7 +22,7 @@ _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _TWO_TO_104_BITS = 0x4670000000000000
 _MANTISSA = 2**52 - 1
 # Adding this rounds to an integer and leaves that integer in the low bits.
-_ROUNDER = 1.5 * 2.0**52
+ROUNDER = 1.5 * 2.0**52
 
 
 def unit_interval(word: Vec, dtype: np.dtype = F64, *, mirrored: bool = False) -> Vec:
@@ -37,7 +37,7 @@ def unit_interval(word: Vec, dtype: np.dtype = F64, *, mirrored: bool = False) -
     return ((word >> 12) ^ pattern).view(F64) - (1 - 2.0**-53)
 
 
-def _split(x: Vec) -> tuple[Vec, Vec]:
+def split(x: Vec) -> tuple[Vec, Vec]:
     """2**52 e and f with x = 2**e (1 + f) and 1 + f between sqrt(1/2) and sqrt(2)."""
     offset = x.view(U64) - _ROOT_HALF_BITS
     shifted_exponent = offset & ~_MANTISSA
@@ -63,14 +63,14 @@ def log_regular(x: Vec, dtype: np.dtype = F64, *, negated: bool = False) -> Vec:
     For a float32 result the argument is reduced before it is narrowed, which keeps both tails.
     `negated` gives -log(x) at no extra cost.
     """
-    exponent, f = _split(x)
+    exponent, f = split(x)
     return _log_of_parts(exponent.to(dtype), f.to(dtype), negated=negated)
 
 
 def log(x: Vec) -> Vec:
     """log of any x >= 0."""
     tiny = x < SMALLEST_NORMAL
-    exponent, f = _split(where(tiny, x * 2.0**54, x))
+    exponent, f = split(where(tiny, x * 2.0**54, x))
     finite = _log_of_parts(where(tiny, exponent - 54 * 2.0**52, exponent), f)
     return where(x > 0.0, where(x < math.inf, finite, x), -math.inf)
 
@@ -78,15 +78,15 @@ def log(x: Vec) -> Vec:
 def log1p(x: Vec) -> Vec:
     """log(1 + x) for finite x >= -1."""
     rounded = x + 1.0
-    exponent, f = _split(rounded)
+    exponent, f = split(rounded)
     result = _log_of_parts(exponent, f, (x - (rounded - 1.0)) / rounded)
     return where(rounded > 0.0, result, -math.inf)
 
 
 def _reduce_exponent(x: Vec) -> tuple[Vec, Vec, Vec]:
     """k, as a two's-complement word, and r + rest = x - k log(2)."""
-    rounded = fma(x, 1 / LN2, _ROUNDER)
-    k = rounded - _ROUNDER
+    rounded = fma(x, 1 / LN2, ROUNDER)
+    k = rounded - ROUNDER
     return rounded.view(U64), fma(k, -LN2, x), k * -LN2_REST
 
 
@@ -94,10 +94,10 @@ def _power_of_two(k: Vec) -> Vec:
     return ((k << 52) + _ONE_BITS).view(F64)
 
 
-def exp(x: Vec) -> Vec:
-    """exp, overflowing to infinity and underflowing gradually."""
+def exp(x: Vec, low_part: Vec | None = None) -> Vec:
+    """exp, overflowing to infinity and underflowing gradually. A tiny `low_part` adds to x."""
     k, r, rest = _reduce_exponent(clamp(x, -746.0, 710.0))
-    r = r + rest
+    r = r + (rest if low_part is None else rest + low_part)
     reduced = polynomial(r, (1.0, 1.0, *fitted.EXP))
     # 2**k itself may be out of range.
     half = k >> 1
@@ -114,8 +114,12 @@ def expm1(x: Vec) -> Vec:
 
 def sincos_turns(turns: Vec) -> tuple[Vec, Vec]:
     """sin and cos of 2 pi `turns`, for |turns| < 2**48."""
-    rounded = fma(turns, 4.0, _ROUNDER)
-    r = fma(turns, 4.0, _ROUNDER - rounded)
+    rounded = fma(turns, 4.0, ROUNDER)
+    return sincos_quarters(rounded, fma(turns, 4.0, ROUNDER - rounded))
+
+
+def sincos_quarters(rounded: Vec, r: Vec) -> tuple[Vec, Vec]:
+    """sin and cos of (k + r) pi / 2, where `rounded` is k + `ROUNDER` and |r| <= 1/2."""
     z = r * r
     sine = fma(r, HALF_PI, r * polynomial(z, (HALF_PI_REST, *fitted.SINE)))
     cosine = polynomial(z, (1.0, *fitted.COSINE))

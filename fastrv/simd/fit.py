@@ -77,6 +77,10 @@ def tables() -> dict[str, tuple[str, list[float]]]:
                 "z = (2p - 1) sqrt(w) P(log(w) - 5.125), 38 <= w <= 745",
                 _fit(lambda t: _probit_over_root(t + 5.125), -1.49, 1.49, 20),
             ),
+            "LOG_GAMMA": (
+                "log Gamma(2 + t) = t P(t), |t| <= 1 / 2",
+                _fit(lambda t: mp.loggamma(2 + t) / t, -0.5, 0.5, 20),
+            ),
             "STIRLING_ERROR": (
                 "log Gamma(x) minus Stirling's formula at x = 1, 2, ...",
                 [_stirling_error(x) for x in range(1, 16)],

@@ -27,7 +27,12 @@ def copy_bytes(target: Vec, source: Vec, count: Vec | int) -> None:
 
 def text(string: str) -> Vec:
     """The address of a C string."""
-    data, module = bytearray(string.encode() + b"\0"), builder().module
+    return embedded(string.encode() + b"\0")
+
+
+def embedded(content: bytes) -> Vec:
+    """The address of bytes that are kept with the machine code."""
+    data, module = bytearray(content), builder().module
     kind = ir.ArrayType(ir.IntType(8), len(data))
     variable = ir.GlobalVariable(module, kind, module.get_unique_name("text"))
     variable.initializer, variable.global_constant, variable.linkage = kind(data), True, "private"

@@ -6,7 +6,7 @@ from .flow import patch
 from .vec import Vec, fma, polynomial, sqrt, where
 
 HALF_LOG_TWO_PI = 0.9189385332046728
-_STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
+STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
 
 
 def normal_quantile(p: Vec) -> Vec:
@@ -40,7 +40,7 @@ def _stirling_error(x: Vec) -> Vec:
         return error
 
     inverse = 1.0 / x
-    series = inverse * polynomial(inverse * inverse, _STIRLING_SERIES)
+    series = inverse * polynomial(inverse * inverse, STIRLING_SERIES)
     return patch(series, x <= len(fitted.STIRLING_ERROR), tabulated)
 
 

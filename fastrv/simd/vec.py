@@ -84,7 +84,7 @@ class Vec:
     __mul__ = __rmul__ = _arithmetic("fmul", "mul")
     __sub__, __rsub__ = _arithmetic("fsub", "sub"), _arithmetic("fsub", "sub", swap=True)
     __truediv__, __rtruediv__ = _arithmetic("fdiv", ""), _arithmetic("fdiv", "", swap=True)
-    __mod__ = _arithmetic("", "srem", "urem")
+    __mod__ = _arithmetic("frem", "srem", "urem")
     __floordiv__ = _arithmetic("", "sdiv", "udiv")
     __and__, __or__, __xor__ = (_arithmetic("", name) for name in ("and_", "or_", "xor"))
     __lshift__, __rshift__ = _arithmetic("", "shl"), _arithmetic("", "ashr", "lshr")

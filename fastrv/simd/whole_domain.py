@@ -1,0 +1,123 @@
+"""Logarithms, powers and special functions over all of float64, with NumPy's special values.
+
+The stock laws keep to the narrower and faster forms in `elementary`.
+"""
+
+import math
+
+from . import coefficients as fitted
+from . import elementary
+from .elementary import LN2, LN2_REST, SMALLEST_NORMAL, exp, sincos_turns, split
+from .flow import patch
+from .special import HALF_LOG_TWO_PI, STIRLING_SERIES, normal_quantile
+from .vec import Vec, copysign, floor, fma, polynomial, where
+
+_TWO_THIRDS_REST = 3.700743415417188e-17
+_LOG_PI = 1.1447298858494002
+_STIRLING_FROM = 12
+
+
+def two_sum(a: Vec, b: Vec) -> tuple[Vec, Vec]:
+    """The sum, and what its rounding dropped."""
+    total = a + b
+    absorbed = total - a
+    return total, (a - (total - absorbed)) + (b - absorbed)
+
+
+def two_product(a: Vec, b: Vec) -> tuple[Vec, Vec]:
+    return (product := a * b), fma(a, b, -product)
+
+
+def _is_regular(x: Vec) -> Vec:
+    return (x >= SMALLEST_NORMAL) & (x < math.inf)
+
+
+def log(x: Vec) -> Vec:
+    def special() -> Vec:
+        return where(x >= 0.0, elementary.log(x), math.nan)
+
+    return patch(elementary.log_regular(x), ~_is_regular(x), special, rare=True)
+
+
+def log1p(x: Vec) -> Vec:
+    is_itself = (x == 0.0) | (x == math.inf)
+    return where(is_itself, x, where(x >= -1.0, elementary.log1p(x), math.nan))
+
+
+def expm1(x: Vec) -> Vec:
+    return where(x == 0.0, x, elementary.expm1(x))
+
+
+def _long_log(x: Vec, extra_exponent: Vec | float) -> tuple[Vec, Vec]:
+    """log of a regular x, as two floats with some 66 bits between them."""
+    shifted, f = split(x)
+    exponent, denominator = shifted * 2.0**-52 + extra_exponent, f + 2.0
+    inverse = 1.0 / denominator
+    s = f * inverse
+    s_low = (fma(-s, denominator, f) - s * (f - (denominator - 2.0))) * inverse
+    z, z_low = two_product(s, s)
+    cube, cube_low = two_product(z, s)
+    term, term_low = two_product(cube, s.full(2 / 3))
+    term_low = fma(fma(z_low, s, cube_low), 2 / 3, fma(cube, _TWO_THIRDS_REST, term_low))
+    series = polynomial(z, [2 / n for n in range(5, 27, 2)])
+    low = fma(cube * z, series, fma(s_low * 2.0, fma(z, z, z + 1.0), term_low))
+    whole, whole_low = two_product(exponent, s.full(LN2))
+    near = s + s + term
+    total, error = two_sum(whole, near)
+    low = error + ((term - (near - (s + s))) + (low + fma(exponent, LN2_REST, whole_low)))
+    return (high := total + low), low - (high - total)
+
+
+def _regular_power(x: Vec, y: Vec, extra_exponent: Vec | float = 0.0) -> Vec:
+    high, low = _long_log(x, extra_exponent)
+    product, error = two_product(y, high)
+    return exp(product, where(abs(product) < 746.0, fma(y, low, error), 0.0))
+
+
+def power(x: Vec, y: Vec) -> Vec:
+    def special() -> Vec:
+        size, is_tiny = abs(x), abs(x) < SMALLEST_NORMAL
+        result = _regular_power(
+            where(is_tiny, size * 2.0**54, size), y, where(is_tiny, x.full(-54.0), 0.0)
+        )
+        limit = where((size > 1.0) ^ (y < 0.0), x.full(math.inf), 0.0)
+        is_limit = (size == 0.0) | (size == math.inf) | (abs(y) == math.inf)
+        result = where(size == 1.0, 1.0, where(is_limit, limit, result))
+        is_whole = floor(y) == y
+        result = where(is_whole & (floor(0.5 * y) != 0.5 * y), copysign(result, x), result)
+        is_undefined = (x != x) | (y != y) | ((x < 0.0) & (x > -math.inf) & ~is_whole)
+        return where((x == 1.0) | (y == 0.0), 1.0, where(is_undefined, math.nan, result))
+
+    return patch(_regular_power(x, y), ~(_is_regular(x) & (abs(y) < math.inf)), special)
+
+
+def _log_gamma_of_small(x: Vec) -> Vec:
+    """Moved by whole steps to within 1/2 of 2."""
+    steps = floor(x + 0.5)
+    t, product = x - steps, x.full(1.0)
+    for k in range(2, _STIRLING_FROM):
+        product = product * where(steps > k, t + k, 1.0)
+    shift = where(steps < 2.0, -elementary.log1p(t), elementary.log_regular(product))
+    near_two = fma(t, polynomial(t, fitted.LOG_GAMMA), shift)
+    return patch(near_two, steps < 1.0, lambda: near_two - elementary.log(x))
+
+
+def gammaln(x: Vec) -> Vec:
+    size = abs(x)
+    inverse, log_size = 1.0 / size, elementary.log(size)
+    series = fma(
+        inverse, polynomial(inverse * inverse, (*STIRLING_SERIES, 1 / 156)), HALF_LOG_TWO_PI - 0.5
+    )
+    result = fma(size - 0.5, log_size - 1.0, series)
+    result = patch(result, size < _STIRLING_FROM, lambda: _log_gamma_of_small(size))
+
+    def reflected() -> Vec:
+        sine = abs(sincos_turns(0.5 * (size - floor(size)))[0])
+        return where(sine == 0.0, math.inf, _LOG_PI - elementary.log(size * sine) - result)
+
+    return where(size == math.inf, x, patch(result, x < -(2.0**-60), reflected))
+
+
+def ndtri(p: Vec) -> Vec:
+    ends = where(p == 0.0, p.full(-math.inf), where(p == 1.0, p.full(math.inf), math.nan))
+    return where((p > 0.0) & (p < 1.0), normal_quantile(p), ends)
