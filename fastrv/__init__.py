@@ -57,13 +57,17 @@ from .distributions import (
 from .engines import LCG, Philox, Xoshiro
 from .generator import Generator, default_rng
 from .methods.adapters import from_scipy
-from .methods.composition import Compound, Conditional, Convolution, Transformed
+from .methods.conditional import Compound, Conditional
+from .methods.convolution import Convolution
 from .methods.discrete import Discrete
+from .methods.formulas import formula
 from .methods.inversion import Inversion
 from .methods.mixture import Mixture
 from .methods.rejection import Rejection
+from .methods.transformed import Transformed
 from .methods.truncated import Truncated
 from .streams import Stream, Streams
+from .tracer import compiled
 
 __version__ = "0.1.0"
 
@@ -128,7 +132,9 @@ __all__ = [
     "Xoshiro",
     "Zipf",
     "check",
+    "compiled",
     "default_rng",
+    "formula",
     "from_scipy",
     "transforms",
 ]

@@ -1,6 +1,7 @@
 """One instance of every sampler and branch, for the tests that treat them all alike."""
 
 import numpy as np
+from scipy import special
 
 import fastrv as f
 
@@ -21,6 +22,33 @@ def _below(x):
 
 def _rational(x):
     return 1 / (1 + x * x * x * x)
+
+
+@f.formula
+def semicircle(draw, radius):
+    x, y = 2 * draw.uniform() - 1, draw.uniform()
+    draw.accept(x * x + y * y < 1)
+    return radius * x
+
+
+@f.formula
+def _every_draw(draw, n):
+    draw.accept(draw.uniform() < 0.01)
+    return np.floor(draw.exponential() * n + draw.normal()).astype(int) % 7
+
+
+@f.compiled
+def _every_function(u):
+    circular = (
+        np.sin(1 / u**4) + np.cos(9 * u) + np.tan(u) + np.arcsin(u) + np.arccos(u) + np.arctan(u)
+    )
+    hyperbolic = (
+        np.sinh(u) + np.cosh(u) + np.tanh(u) + np.arcsinh(u) + np.arccosh(1 + u) + np.arctanh(u)
+    )
+    special_ = special.gammaln(30 * u - 9) + special.ndtri(u)
+    return (
+        circular + hyperbolic + special_ + np.exp(u) + np.expm1(u) + np.log(u) + np.log1p(u) + u**u
+    )
 
 
 _WEIGHTS = [0.05, 0.1, 0.45, 0.4]
@@ -65,6 +93,12 @@ FROZEN = {
     "from_cdf": lambda: f.Inversion.from_cdf(np.square, (0, 1)),
     "rejection": lambda: f.Rejection(_beta22, f.Uniform(), 1.5),
     "slow rejection": lambda: f.Rejection(_beta22, f.Uniform(), 30),
+    "compiled rejection": lambda: f.Rejection(f.compiled(_beta22), f.Uniform(), 1.5),
+    "compiled inversion": lambda: f.Inversion(_every_function),
+    "compiled transform": lambda: f.Transformed(f.compiled(np.subtract), f.Gamma(2), f.Poisson(3)),
+    "formula": lambda: semicircle(2.0),
+    "formula[]": lambda: semicircle([2.0]),
+    "integer formula": lambda: _every_draw(5),
     "normal tail": lambda: f.Truncated(f.Normal(), 1, 3),
     "normal middle": lambda: f.Truncated(f.Normal(), -1, 3),
     "normal tail[]": lambda: f.Truncated(f.Normal(), [-11.0], -10),

@@ -21,6 +21,7 @@ from fastrv.simd import cache
 
 from . import overloads, sequences
 from .cases import CASES, DEFAULTS
+from .catalogue import FROZEN
 from .digests import FILE
 from .support import ROOT, python
 
@@ -64,6 +65,7 @@ def test_every_law_is_native_with_an_array(case, monkeypatch):
 
 
 _P, _TABLE = np.array([0.1, 0.2, 0.3, 0.4]), fastrv.Discrete([1, 2], [0.5, 7])
+_NESTED = fastrv.Truncated(fastrv.Mixture([fastrv.Gamma(2), FROZEN["formula"]()], [1, 1]), 0)
 _PAIR = fastrv.MultivariateNormal.bivariate(0, 0, 1, 2, 0.5)
 
 
@@ -94,6 +96,7 @@ CALLS = [
     "r.sample(_TABLE)",
     "r.sample(_PAIR, 3)",
     "r.bytes(9)",
+    "r.sample(_NESTED, 10)",
     "r.poisson(900.5, 20_000)",
     "r.sample(_PAIR, 9000, dtype='f4')",
 ]

@@ -25,7 +25,7 @@ LAYERS = [
     {"engines"},
     {"core"},
     {"distributions"},
-    {"tables"},
+    {"tables", "tracer"},
     {"methods", "transforms"},
     {"streams"},
     {"generator"},
@@ -84,7 +84,7 @@ def test_public_names():
             "transforms",
         ],
         *["Discrete", "Inversion", "from_scipy", "Rejection", "Truncated", "Mixture", "Compound"],
-        *["Convolution", "Transformed", "Conditional", "Stream", "Streams"],
+        *["Convolution", "Transformed", "Conditional", "Stream", "Streams", "compiled", "formula"],
     }
     vectors = {
         "Categorical",

@@ -12,10 +12,8 @@ import numpy as np
 from ..engines.base import Engine
 from ..simd.link import address_of
 from ..simd.records import Packed
-from .job import Job, child_of
+from .job import SALT_MULTIPLIER, Job, child_of
 from .layout import read_range
-
-_SALT_MULTIPLIER = 0x2545F4914F6CDD1D
 
 child_slot = lru_cache(maxsize=1024)(child_of)
 _packed_shape = lru_cache(maxsize=64)(Packed)
@@ -58,7 +56,7 @@ class Batch:
         sites = np.empty((2, len(chosen)), np.int64)
         if isinstance(self.positions, np.ndarray):
             sites[0] = self.positions[0, chosen]
-            sites[1] = self.positions[1, chosen] * _SALT_MULTIPLIER + attempts
+            sites[1] = self.positions[1, chosen] * SALT_MULTIPLIER + attempts
         else:
             np.add(chosen, self.positions, out=sites[0])
             sites[1] = attempts

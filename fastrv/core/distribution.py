@@ -170,6 +170,10 @@ class Distribution:
         continuous = self.dtype.kind == "f" and hasattr(self._scipy, "pdf")
         return (self._scipy.pdf if continuous else self._scipy.pmf)(x)
 
+    def _exact_density(self) -> Callable[[Any], Any] | None:
+        """The pdf or pmf in NumPy code that can be compiled."""
+        return None
+
     def _branches(self) -> Sequence[Branch]:
         """The laws that this one is a weighted sum of, on their intervals. None for a leaf."""
         return ()

@@ -1,7 +1,7 @@
 """Formulas: one attempt at a variate, written for vectors and compiled into a kernel."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 from operator import or_
 from typing import Any, NamedTuple, TypeAlias
@@ -9,11 +9,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..engines.base import FULL_WORDS, ROW_STRIDE
+from ..simd.cache import USERS
 from ..simd.elementary import circle_coordinate, circle_point, log_regular, unit_interval
-from ..simd.flow import Variable, count_up, patch
+from ..simd.flow import Variable, count_up, if_any, patch, return_now
 from ..simd.link import linked
 from ..simd.memory import Pointer
-from ..simd.routine import Routine, vector_lanes
+from ..simd.routine import MAX_LANES, Routine, vector_lanes
 from ..simd.vec import (
     BOOL,
     F64,
@@ -24,11 +25,13 @@ from ..simd.vec import (
     interleave,
     intrinsic,
     is_tracing,
+    lane_numbers,
     sqrt,
     where,
 )
 from .inline import Inline, is_inlining
 from .kernel import Compiled, Kernel
+from .plan import Watch
 
 # A formula's annotations give the types of its parameters: `Vec` is float64, `Int` is int64,
 # and a `Pointer` is a table that all elements share.
@@ -39,8 +42,8 @@ _DTYPES = {"Vec": F64, "Int": I64, "Pointer": None}
 class Draw:
     """A formula's source of randomness, and its way to reject. Each call takes a new slot."""
 
-    def __init__(self, words: Pointer, lanes: int, thorough: Vec) -> None:
-        self._words, self._lanes, self._thorough = words, lanes, thorough
+    def __init__(self, words: Pointer, lanes: int, thorough: Vec, left: Vec) -> None:
+        self._words, self.lanes, self._thorough, self._left = words, lanes, thorough, left
         self.rows = 0
         self.defers = False
         self.accepted: Vec | None = None
@@ -48,7 +51,7 @@ class Draw:
     def word(self) -> Vec:
         """64 random bits. Use the top ones: an LCG's low bits are weak."""
         self.rows += 1
-        return self._words.load((self.rows - 1) * ROW_STRIDE, self._lanes)
+        return self._words.load((self.rows - 1) * ROW_STRIDE, self.lanes)
 
     def uniform(self, dtype: np.dtype = F64) -> Vec:
         """Uniform on the open interval (0, 1)."""
@@ -79,6 +82,14 @@ class Draw:
         """Draw again, with new words, wherever the mask is false. Not for use inside a branch."""
         self.accepted = mask if self.accepted is None else self.accepted & mask
 
+    def fault(self, mask: Vec, record: Pointer, shown: Sequence[Vec]) -> None:
+        """Stop the fill if the mask holds anywhere, and leave `shown` in a `Watch`'s record."""
+        mask = mask & (lane_numbers(self.lanes, I64) < self._left)  # spare lanes do not count
+        with if_any(mask, rare=True):
+            for row, values in enumerate([mask, *shown]):
+                record.store(row * MAX_LANES, values if values.dtype == F64 else values.to(F64))
+            return_now(-1)
+
     def squeeze(self, sure: Vec, test: Callable[[], Vec]) -> Vec:
         """``sure | test()``, as a mask for `accept`.
 
@@ -106,25 +117,35 @@ class Formula:
     the boolean flags.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
-        code = function.__code__
-        self._flags = code.co_varnames[code.co_argcount :][: code.co_kwonlyargcount]
-        self.dtypes = [
-            _DTYPES[function.__annotations__[name]]
-            for name in code.co_varnames[1 : code.co_argcount]
-        ]
+    def __init__(
+        self, function: Callable[..., Any], name: str = "", dtypes: Sequence[Any] = ()
+    ) -> None:
+        """A stock formula's `name`, `dtypes` and flags come from its definition."""
+        self.function, self.name, self.dtypes = function, name, dtypes
+        self._flags: tuple[str, ...] = ()
+        if not name:
+            code, self.name = function.__code__, f"{function.__module__}.{function.__qualname__}"
+            parameters = code.co_varnames[1 : code.co_argcount]
+            self._flags = code.co_varnames[code.co_argcount :][: code.co_kwonlyargcount]
+            self.dtypes = [_DTYPES[function.__annotations__[parameter]] for parameter in parameters]
+            FORMULAS.append(self)
         self._routines: dict[tuple[bool, ...], Routine] = {}
-        self.name = f"{function.__module__}.{function.__qualname__}"
-        FORMULAS.append(self)
+        _BY_NAME[self.name] = self
 
-    def __call__(self, *arguments: Any, full_words: bool = False, **flags: bool) -> Kernel:
+    def __call__(
+        self,
+        *arguments: Any,
+        full_words: bool = False,
+        watch: Watch | None = None,
+        redraws: bool = False,
+        **flags: bool,
+    ) -> Kernel:
         """`full_words` asks the engine for words whose low bits are as good as their high ones."""
         settings = tuple([bool(flags[name]) for name in self._flags])
         if is_inlining():
             return Inline(self, arguments, dict(zip(self._flags, settings, strict=True)))  # type: ignore[return-value]
-        load = partial(self._load, settings)
-        return Kernel(load, self.dtypes, arguments, FULL_WORDS if full_words else 0)
+        load, slot_flags = partial(self._load, settings), FULL_WORDS if full_words else 0
+        return Kernel(load, self.dtypes, arguments, slot_flags, watch, redraws)
 
     def routine(self, *variant: bool) -> Routine:
         """The kernel for (are parameters arrays, *flags)."""
@@ -171,12 +192,15 @@ class Formula:
         with count_up(0, count, lanes) as i:
             for j, start in zip(numbers, starts, strict=True):
                 parameters[j] = Pointer(start, parameters[j].dtype).load(i, lanes)
-            draw = Draw(Pointer(words, U64) + i, lanes, thorough != 0)
+            draw = Draw(Pointer(words, U64) + i, lanes, thorough != 0, count - i)
             result = self.function(draw, *parameters, **flags)
             values = list(result) if isinstance(result, tuple) else [result]
 
             floats = [parameters[j] for j in numbers if parameters[j].dtype == F64]
             missing = reduce(or_, (x != x for x in floats), constant(0, BOOL))
+            if not draw.rows and draw.accepted is not None or self.name.startswith(USERS):
+                # These judge the values of others, and give NaN its meaning in NumPy.
+                floats, missing = [], constant(0, BOOL)
             if floats and values[0].dtype.kind == "f":
                 values = [where(missing, float("nan"), value) for value in values]
             stored = interleave(*values) if len(values) == 2 else values[0]
@@ -190,10 +214,11 @@ class Formula:
 
 
 FORMULAS: list[Formula] = []
+_BY_NAME: dict[str, Formula] = {}
 
 
 def formula_named(name: str) -> Formula:
-    return next(formula for formula in reversed(FORMULAS) if formula.name == name)
+    return _BY_NAME[name]
 
 
 @linked

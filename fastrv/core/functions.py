@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..simd import elementary
@@ -15,14 +17,7 @@ def _exp(draw: Draw, x: Vec) -> Vec:
     return elementary.exp(x)
 
 
-@Formula
-def _log(draw: Draw, x: Vec) -> Vec:
-    return elementary.log(x)
-
-
-def exp(x: np.ndarray) -> np.ndarray:
+def exp(x: Any) -> Any:
+    if not isinstance(x, np.ndarray):  # a value being compiled, whose exp is this one
+        return np.exp(x)
     return evaluate(_exp(x), x.shape)
-
-
-def log(x: np.ndarray) -> np.ndarray:
-    return evaluate(_log(x), x.shape)

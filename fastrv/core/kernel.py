@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..simd.link import address_of
 from ..simd.records import Packed
 from ..simd.vec import F64
 from .batch import Batch
@@ -20,7 +19,7 @@ from .parameters import (
     constant_parameter,
     drawn_parameter,
 )
-from .plan import UNBUFFERED_CHUNK, Plan, run_node
+from .plan import UNBUFFERED_CHUNK, Plan, Watch
 
 
 class Compiled(NamedTuple):
@@ -45,7 +44,7 @@ def parameter_for(argument: Any, dtype: np.dtype, child: int) -> Packed | None:
     if isinstance(argument, np.ndarray):
         return array_parameter(argument, dtype)
     if isinstance(argument, Plan):
-        return argument.node and drawn_parameter(argument.node, argument.dtype, dtype, child)
+        return drawn_parameter(argument.node, argument.dtype, dtype, child)
     return constant_parameter(argument, dtype)
 
 
@@ -61,7 +60,8 @@ class Kernel(Plan):
     """A formula bound to numbers, arrays, tables, and plans that draw a parameter at random.
 
     `load` gives the kernel for scalar (False) or varying (True) parameters. A dtype of None
-    marks a table.
+    marks a table. With a `watch`, the formula may seldom accept, or fault. If it `redraws`, each
+    retry draws the parameters anew; none may then be an array, or need Python.
     """
 
     def __init__(
@@ -70,6 +70,8 @@ class Kernel(Plan):
         dtypes: Sequence[np.dtype | None],
         arguments: Sequence[Any],
         slot_flags: int = 0,
+        watch: Watch | None = None,
+        redraws: bool = False,
     ) -> None:
         self._arguments = arguments
         pairs = list(zip(arguments, dtypes, strict=True))
@@ -87,9 +89,11 @@ class Kernel(Plan):
         self._parameters = [parameter_for(*column, j) for j, column in enumerate(self._columns)]
         self.dtype, self.width = compiled.dtype, compiled.outputs
         self.space = _own_space(compiled.rows, len(self._columns))
-        self.space += sum(x.space for x, _ in self._columns if isinstance(x, Plan))
+        self._options = {"patient": watch is not None, "redraws": redraws}
+        self.watches = {id(watch): watch} if watch else {}
+        self._adopt([x for x, _ in self._columns if isinstance(x, Plan)])
         self.node = self._node(self._parameters) if all(self._parameters) else None
-        self.chunk = UNBUFFERED_CHUNK if self.node else CHUNK
+        self.chunk = min(self.chunk, UNBUFFERED_CHUNK if self.node else CHUNK)
 
     def _node(self, parameters: Sequence[Packed | None]) -> Packed:
         compiled = self._compiled
@@ -100,6 +104,7 @@ class Kernel(Plan):
             width=compiled.outputs * compiled.dtype.itemsize,
             defers=compiled.defers,
             flags=self._flags,
+            **self._options,
             scalars=self._scalars,
             parameters=Packed(parameters) if parameters else 0,
             columns=len(parameters),
@@ -112,4 +117,4 @@ class Kernel(Plan):
             ready or gathered(*self._columns[j], j, batch)
             for j, ready in enumerate(self._parameters)
         ]
-        run_node(self._node(parameters), self.space, batch, address_of(out))
+        self._run(self._node(parameters), batch, out)

@@ -10,23 +10,34 @@ from ..simd.memory import Pointer, copy_bytes, on_stack
 from ..simd.records import Space
 from ..simd.routine import MAX_LANES, call, routine
 from ..simd.vec import I32, I64, U64, Vec, minimum, trailing_zeros, where, word
-from .job import STUCK, Job, Node
+from .job import FAULT, HOPELESS, SALT_MULTIPLIER, STUCK, TIRED, Job, Node, child_of
 from .parameters import Parameter
 
-# Every formula accepts at least one attempt in five, so only a degenerate engine gets this far.
+# Every stock formula accepts one attempt in five or more, so only a degenerate engine gets here.
 MAX_ATTEMPTS = 1000
-MOST_COLUMNS = 16
+# The user's own may accept far less. They give up once proposals outnumber acceptances this many
+# times, after a margin for bad luck.
+PROPOSALS_PER_VALUE, MARGIN_OF_PROPOSALS = 10**5, 2**23
+# Retries that draw their parameters anew do so from this child, or nested ones would share salts.
+RETRY_CHILD = 2**32
+# After so many proposals Python gets a turn, for Ctrl-C, unless the job is this short.
+_MOST_PROPOSALS, _SHORT_JOB = 2**26, 64
+MOST_COLUMNS = 64
 _ROW = 8 * ROW_STRIDE
 
 
 class KernelNode(Node):
-    # ``kernel(words, scalars, columns, out, count, failures, thorough)`` counts its rejections.
+    # ``kernel(words, scalars, columns, out, count, failures, thorough)`` counts its rejections,
+    # or returns -1 for a fault.
     kernel: Vec
     # The words that one attempt takes, and the bytes that it gives.
     rows: Vec
     width: Vec
     # Whether the first pass puts off a costly test.
     defers: Vec
+    # Whether it may seldom accept, and whether a retry draws its parameters anew.
+    patient: Vec
+    redraws: Vec
     # Or-ed into the slot.
     flags: Vec
     scalars: Vec
@@ -90,7 +101,8 @@ class _Loops:
         self._engine, self._slot = Keyed(job.engine), job.slot | node.flags
         self._memory = Buffers(job.space, node.rows, node.columns)
         self._columns, self._retry_columns = on_stack(MOST_COLUMNS), on_stack(MOST_COLUMNS)
-        self._listed, self._at = job.positions != 0, Locals(waiting=0)
+        self._held_columns = where(node.redraws != 0, 0, node.columns)
+        self._listed, self._at = job.positions != 0, Locals(waiting=0, tried=0, proposals=0)
 
     def _sparse_words(self, slot: Vec, count: Vec, out: Vec) -> None:
         engine, memory = self._engine, self._memory
@@ -105,15 +117,18 @@ class _Loops:
             out,
         )
 
+    def _read_columns(self, job: Job, buffers: Vec, columns: Pointer) -> None:
+        with count_up(0, self._node.columns) as j:
+            own, parameter = buffers + j * _ROW, Parameter(Pointer(self._node.parameters, I64)[j])
+            column = columns[j] = parameter.values(job, own)
+            with if_any(column == own):
+                _pad(own, job.count)
+
     def first_attempts(self, done: Vec, n: Vec) -> Vec:
         """Fill one tile; return at least the number of its failures."""
         node, job, memory, engine = self._node, self._job, self._memory, self._engine
         tile = self._out + done * node.width
-        with count_up(0, node.columns) as j:
-            own, parameter = memory.columns + j * _ROW, Parameter(Pointer(node.parameters, I64)[j])
-            column = self._columns[j] = parameter.values(job.part(done, n, memory.end), own)
-            with if_any(column == own):
-                _pad(own, n)
+        self._read_columns(job.part(done, n, memory.end), memory.columns, self._columns)
         with if_else(self._listed) as (sparse, dense):
             with sparse:
                 copy_bytes(memory.positions, job.positions + 8 * done, 8 * n)
@@ -129,6 +144,7 @@ class _Loops:
         failed = call(
             node.kernel, *inputs, where(fits, tile, memory.results), n, memory.failures, 0
         )
+        return_if(failed < 0, FAULT)
         with if_any(~fits):
             copy_bytes(tile, memory.results, n * node.width)
         return minimum(failed, n)
@@ -137,15 +153,15 @@ class _Loops:
         """Put the tile's failures in line, with their parameters and any words still needed."""
         node, memory, end = self._node, self._memory, 8 * self._at.waiting
         failed = _collect(memory.failures, n, done, memory.pending + end)
-        with count_up(0, node.columns) as j:
+        with count_up(0, self._held_columns) as j:
             held = memory.retry_columns + j * _ROW + end
             _pick(self._columns[j] - 8 * done, memory.pending + end, failed, held)
         with count_up(0, node.rows * node.defers) as row:
             held = memory.retry_words + row * _ROW + end
             _pick(memory.words + row * _ROW - 8 * done, memory.pending + end, failed, held)
-        self._at.waiting += failed
+        self._at.waiting, self._at.tried = self._at.waiting + failed, done + n
 
-    def _new_words(self, attempt: Vec) -> None:
+    def _new_inputs(self, attempt: Vec) -> None:
         job, memory, waiting = self._job, self._memory, self._at.waiting
         with if_else(self._listed) as (sparse, dense):
             with sparse:
@@ -155,7 +171,28 @@ class _Loops:
                 elements = Pointer(memory.pending, I64).load(i, 8)
                 Pointer(memory.positions, I64).store(i, elements + job.start)
                 Pointer(memory.salts, I64).store(i, elements.full(0))
-        self._sparse_words(self._slot + attempt * memory.even_rows, waiting, memory.retry_words)
+        with if_else(self._node.redraws != 0) as (parameters, words):
+            with parameters:
+                with count_up(0, waiting, 8) as i:
+                    salts = Pointer(memory.salts, I64)
+                    salts.store(i, salts.load(i, 8) * SALT_MULTIPLIER + attempt)
+                again = job.copy(count=waiting, positions=memory.positions, salts=memory.salts)
+                again.update(
+                    slot=child_of(job.slot, RETRY_CHILD), first=0, indices=0, space=memory.end
+                )
+                self._read_columns(again, memory.retry_columns, self._retry_columns)
+            with words:
+                self._sparse_words(
+                    self._slot + attempt * memory.even_rows, waiting, memory.retry_words
+                )
+
+    def _give_up_if_due(self, attempt: Vec) -> None:
+        at, is_patient = self._at, self._node.patient != 0
+        return_if(~is_patient & (attempt == MAX_ATTEMPTS), STUCK)
+        at.proposals += at.waiting
+        allowed = MARGIN_OF_PROPOSALS + PROPOSALS_PER_VALUE * (at.tried - at.waiting)
+        return_if(is_patient & (at.proposals > allowed), HOPELESS)
+        return_if((at.proposals > _MOST_PROPOSALS) & (self._job.count > _SHORT_JOB), TIRED)
 
     def retry_unless_room_for(self, more: Vec) -> None:
         """Failures wait until they fill a tile, so that the vectors of their retries are full."""
@@ -163,18 +200,21 @@ class _Loops:
         # Attempt 0 comes round again if the kernel put off its costly test.
         rounds, must = Locals(attempt=1 - node.defers), at.waiting + more > TILE
         with while_any(lambda: must & (at.waiting > 0)):
-            return_if(rounds.attempt == MAX_ATTEMPTS, STUCK)
-            with count_up(0, node.columns) as j:
+            self._give_up_if_due(rounds.attempt)
+            with count_up(0, self._held_columns) as j:
                 self._retry_columns[j] = memory.retry_columns + j * _ROW
                 _pad(self._retry_columns[j], at.waiting)
             with if_any(rounds.attempt > 0):
-                self._new_words(rounds.attempt)
+                self._new_inputs(rounds.attempt)
             inputs = memory.retry_words, node.scalars, self._retry_columns.address
-            call(node.kernel, *inputs, memory.results, at.waiting, memory.retry_failures, 1)
+            failed = call(
+                node.kernel, *inputs, memory.results, at.waiting, memory.retry_failures, 1
+            )
+            return_if(failed < 0, FAULT)
             _scatter(memory.results, memory.pending, at.waiting, node.width, self._out)
             at.waiting = _collect(memory.retry_failures, at.waiting, 0, memory.survivors)
             _pick(memory.pending, memory.survivors, at.waiting, memory.pending)
-            with count_up(0, node.columns) as j:
+            with count_up(0, self._held_columns) as j:
                 _pick(self._retry_columns[j], memory.survivors, at.waiting, self._retry_columns[j])
             rounds.attempt += 1
 

@@ -14,7 +14,7 @@ from ..simd.paths import Array
 from ..simd.records import Packed, Record
 from ..simd.routine import MAX_LANES, Routine, call, routine
 from ..simd.vec import F32, F64, I32, I64, U8, U64, Vec, minimum, where, word
-from .job import MISMATCH, STUCK, Job, Node, child_of
+from .job import MISMATCH, OVERFLOW, Job, Node, child_of
 
 MOST_AXES = 64
 
@@ -36,7 +36,7 @@ class Parameter(Record):
 
     def values(self, job: Job, target: Vec) -> Vec:
         address = call(self.read, self.address, job.address, target)
-        return_if((address == STUCK) | (address == MISMATCH), address)
+        return_if(address.view(U64) <= OVERFLOW, address)
         return address
 
 
@@ -192,6 +192,10 @@ def array_parameter(array: Any, dtype: np.dtype) -> Packed | None:
     )
 
 
-def drawn_parameter(node: Packed, drawn: np.dtype, dtype: np.dtype, child: int) -> Packed | None:
+def drawn_parameter(
+    node: Packed | None, drawn: np.dtype, dtype: np.dtype, child: int
+) -> Packed | None:
     reader = _DRAWERS.get((drawn, dtype))
-    return Parameter.pack(read=reader.pointer, source=node, child=child) if reader else None
+    return (
+        Parameter.pack(read=reader.pointer, source=node, child=child) if reader and node else None
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,19 @@ import numpy as np
 from ..engines import Xoshiro
 from ..simd.link import address_of, address_of_bytes
 from ..simd.records import Packed
-from ..simd.routine import call, routine
-from ..simd.vec import U8, Vec
+from ..simd.routine import MAX_LANES, call, routine
+from ..simd.vec import U8, Vec, is_tracing
 from .batch import Batch
-from .job import STUCK, Node
+from .job import FAULT, MISMATCH, OVERFLOW, STUCK, TIRED, Node
 from .layout import CHUNK, pieces
-from .loop import MAX_ATTEMPTS
+from .loop import MAX_ATTEMPTS, MOST_COLUMNS, PROPOSALS_PER_VALUE
 
 # Without buffers, the length of a piece only bounds the wait for Ctrl-C.
 UNBUFFERED_CHUNK = 2**18
 # For work whose result does not depend on random words.
 ANY_ENGINE = Xoshiro(0)
 _MOST_KEPT = 2**22
+SUM_OVERFLOWS = "the sum of the components does not fit an int64"
 
 
 class _Memory(threading.local):
@@ -39,8 +40,22 @@ def _run(node: Vec, job: Vec, out: Vec) -> Vec:
     return call(Node(node).fill, node, job, out)
 
 
-def run_node(node: Packed, space: int, batch: Batch, out: int, *, hold_gil: bool = False) -> None:
-    """Fill the memory at `out`."""
+class Watch:
+    """Says why a kernel from the user's code stopped."""
+
+    def __init__(self, advice: str, explain: Callable[..., None] | None = None) -> None:
+        self.advice, self._explain = advice, explain
+        # Which lanes were at fault, and then their arguments.
+        self.record = np.zeros((1 + MOST_COLUMNS, MAX_LANES))
+
+    def raise_fault(self) -> None:
+        seen, self.record[0] = self.record.copy(), 0
+        if self._explain and seen[0].any():
+            self._explain(*seen[1:, seen[0] != 0])
+
+
+def run_node(node: Packed, space: int, batch: Batch, out: int, *, hold_gil: bool = False) -> int:
+    """Fill the memory at `out`. It returns a status that only the plan can deal with, or 0."""
     memory = _memory.kept if space <= len(_memory.kept) else np.empty(space, U8)
     if space <= _MOST_KEPT:
         _memory.kept = memory
@@ -52,8 +67,11 @@ def run_node(node: Packed, space: int, batch: Batch, out: int, *, hold_gil: bool
             f"no draw was accepted in {MAX_ATTEMPTS} attempts: the period of {batch.engine} "
             "is too short for this method"
         )
-    if status:
+    if status == MISMATCH:
         raise ValueError(f"shape mismatch: a parameter does not broadcast to {batch.shape}")
+    if status == OVERFLOW:
+        raise OverflowError(SUM_OVERFLOWS)
+    return status
 
 
 class Plan:
@@ -68,11 +86,40 @@ class Plan:
     # Unless the plan needs Python: its node, and the bytes of working memory for that.
     node: Packed | None = None
     space = 0
+    watches: Mapping[int, Watch] = {}
 
     def fill(self, batch: Batch, out: np.ndarray) -> None:
         """Write the batch's values to `out`, which is flat, contiguous and of `dtype`."""
         assert self.node and out.size == batch.count * self.width
-        run_node(self.node, self.space, batch, address_of(out))
+        self._run(self.node, batch, out)
+
+    def _run(self, node: Packed, batch: Batch, out: np.ndarray) -> None:
+        if not (status := run_node(node, self.space, batch, address_of(out))):
+            return
+        if status == TIRED and batch.count > 1:
+            self.chunk = min(self.chunk, max(1, batch.count // 8))
+            for low, high in pieces(batch.count, self.chunk):
+                self.fill(batch.part(low, high), out[low * self.width : high * self.width])
+        elif status == FAULT:
+            for watch in self.watches.values():
+                watch.raise_fault()
+            raise ValueError("a compiled function gave NaN, or a density outside its bound")
+        else:
+            advice = "; or ".join(
+                {watch.advice: 0 for watch in self.watches.values() if watch.advice}
+            )
+            raise RuntimeError(
+                f"under one proposal in {PROPOSALS_PER_VALUE:,} was accepted: {advice}"
+            )
+
+    def _adopt(self, parts: Sequence[Plan]) -> None:
+        """Take on the needs of plans that this one runs, one at a time."""
+        self.space += max((part.space for part in parts), default=0)
+        self.calls_user = any(part.calls_user for part in parts)
+        self.watches = {k: watch for plan in (self, *parts) for k, watch in plan.watches.items()}
+        # A builder's chunks are stand-ins, and it has no part that needs a short one.
+        lengths = [] if is_tracing() else [part.chunk for part in parts]
+        self.chunk = min(lengths, default=UNBUFFERED_CHUNK)
 
     def values(self, batch: Batch) -> np.ndarray:
         out = np.empty(batch.count * self.width, self.dtype)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from ..core.distribution import Distribution, scipy_stats
@@ -23,6 +24,9 @@ class StandardCauchy(Distribution):
 
     def __init__(self) -> None:
         self._set()
+
+    def _exact_density(self) -> Any:
+        return lambda x: (1 / math.pi) / (1 + x * x)
 
     def to_scipy(self) -> Any:
         return scipy_stats().cauchy()

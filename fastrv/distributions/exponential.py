@@ -45,6 +45,9 @@ class Exponential(Distribution):
     def _density(self, x: np.ndarray) -> Any:
         return functions.exp(x / -self.scale) / self.scale
 
+    def _exact_density(self) -> Any:
+        return self._density
+
     def to_scipy(self) -> Any:
         return scipy_stats().expon(scale=self.scale)
 

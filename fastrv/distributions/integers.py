@@ -161,5 +161,8 @@ class Integers(Distribution):
             kernel.dtype = U64
         return kernel
 
+    def _exact_density(self) -> Any:
+        return lambda k: 1 / (self._high - self.low + 1)
+
     def to_scipy(self) -> Any:
         return scipy_stats().randint(self.low, np.add(self._high, 1 - self._excluded, dtype=float))

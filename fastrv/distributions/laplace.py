@@ -45,5 +45,8 @@ class Laplace(Distribution):
     def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray]:
         return lambda x: -abs(x - self.loc) / self.scale - math.log(2 * self.scale)
 
+    def _exact_density(self) -> Any:
+        return lambda x: np.exp(self._exact_log_density()(x))
+
     def to_scipy(self) -> Any:
         return scipy_stats().laplace(self.loc, self.scale)

@@ -129,6 +129,9 @@ class Normal(Distribution):
         z = (x - self.loc) / self.scale
         return functions.exp(-0.5 * z * z) / (self.scale * math.sqrt(2 * math.pi))
 
+    def _exact_density(self) -> Any:
+        return self._density
+
     def to_scipy(self) -> Any:
         return scipy_stats().norm(self.loc, self.scale)
 

@@ -83,6 +83,9 @@ class Uniform(Distribution):
     def _density(self, x: np.ndarray) -> Any:
         return 1 / (self.high - self.low) if self.high > self.low else math.inf
 
+    def _exact_density(self) -> Any:
+        return self._density
+
     def to_scipy(self) -> Any:
         return scipy_stats().uniform(self.low, np.subtract(self.high, self.low, dtype=float))
 

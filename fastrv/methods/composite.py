@@ -11,7 +11,7 @@ import numpy as np
 from ..core.batch import Batch
 from ..core.distribution import Distribution, broadcast_shapes, require_distribution
 from ..core.layout import CHUNK, pieces
-from ..core.plan import Plan, Steps
+from ..core.plan import ANY_ENGINE, Plan, Steps
 from ..simd.vec import F64, I64, U64
 from .nesting import Nested
 
@@ -38,7 +38,7 @@ def values_of(dist: Distribution, batch: Batch) -> np.ndarray:
     for low, high in pieces(batch.count if out.size else 0, plan.chunk):
         part = batch if high - low == batch.count else batch.part(low, high)
         plan.fill(part, out[low:high].reshape(-1))
-    return out
+    return out.astype(dist.dtype, copy=False)
 
 
 def widened(*dtypes: np.dtype) -> np.dtype:
@@ -62,8 +62,14 @@ class Composite(Nested):
     def _fill(self, batch: Batch, out: np.ndarray) -> None:
         raise NotImplementedError
 
+    def _native(self, plans: Sequence[Plan]) -> Plan | None:
+        """A plan that needs no Python, given those of the parts."""
+        return None
+
     def _build(self, dtype: np.dtype) -> Plan:
         plans = [part._plan() for part in self._parts()]
+        if native := self._native(plans):
+            return native
         width = math.prod(self.event_shape)
         chunk = min(CHUNK // max(width, 1), *(part.chunk for part in plans))
         if self._holds_all_parts:
@@ -71,3 +77,15 @@ class Composite(Nested):
         return Steps(
             self._fill, self.dtype, *plans, width=width, calls_user=self._calls_user, chunk=chunk
         )
+
+
+def trial_batch(dist: Distribution) -> Batch:
+    """A few elements, for learning what type the user's function returns."""
+    shape = dist.batch_shape or (3,)
+    return Batch(ANY_ENGINE, 0, 0, min(math.prod(shape), 3), shape)
+
+
+def store(name: str, values: np.ndarray, out: np.ndarray) -> None:
+    if values.size != out.size or not np.can_cast(values.dtype, out.dtype):
+        raise ValueError(f"{name} must give values of the same shape and type at every call")
+    out[:] = values.reshape(-1)

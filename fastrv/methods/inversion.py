@@ -21,6 +21,8 @@ from ..simd.mode import with_subnormals
 from ..simd.vec import F64
 from ..tables import functions
 from ..tables.inverse import Inverse
+from ..tracer import Compiled, snapshot
+from .watching import without_nan
 
 TOLERANCE = Rule("from 1e-14 to 1e-3", "{0} is out of range", 1e-14, 1e-3, allows_nan=False)
 
@@ -42,7 +44,7 @@ class Inversion(Distribution):
     ----------
     ppf : callable
         The quantile function, from an array of uniforms in (0, 1) to an array of values, which
-        become float64. For integers, use ``Transformed(ppf, Random())``.
+        become float64. For integers, use ``Transformed(ppf, Random())``. It may be `compiled`.
 
     Attributes
     ----------
@@ -55,7 +57,7 @@ class Inversion(Distribution):
     _function: UserFunction
 
     def __init__(self, ppf: Callable[[np.ndarray], ArrayLike]) -> None:
-        self._set(ppf=ppf)
+        self._set(ppf=(ppf := snapshot(ppf, [F64])))
         self._keep(_function=UserFunction("ppf", ppf))
 
     @staticmethod
@@ -128,6 +130,8 @@ class Inversion(Distribution):
         return InverseTable._of(functions.from_cdf(cdf, _interval(support), tolerance))
 
     def _build(self, dtype: np.dtype) -> Plan:
+        if isinstance(ppf := self._arguments["ppf"], Compiled):
+            return without_nan("ppf", ppf, "")
         uniform = Uniform()._plan()
 
         def fill(batch: Batch, out: np.ndarray) -> None:

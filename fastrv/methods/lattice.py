@@ -13,7 +13,7 @@ from ..tables.lattice import SAFETY, Masses
 from ..tables.masses import Blocks
 from ..tables.portions import within
 from ..tables.routes import EMPTY
-from .composition import Compound
+from .conditional import Compound
 from .discrete import Discrete
 from .rejection import Rejection
 

@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.batch import Batch
+from ..core.combining import combined
 from ..core.distribution import Branch, Distribution
 from ..core.law import Law, frozen
+from ..core.plan import Plan
 from .composite import Composite, checked_components, values_of, widened
 from .discrete import Discrete
 from .nesting import bottom_up
@@ -45,6 +47,9 @@ class Mixture(Composite):
 
     def _own_dtype(self) -> np.dtype:
         return widened(*(part.dtype for part in self.components))
+
+    def _native(self, plans: Sequence[Plan]) -> Plan | None:
+        return combined(plans, self.dtype, self._chooser._plan())
 
     def _fill(self, batch: Batch, out: np.ndarray) -> None:
         chosen = values_of(self._chooser, batch.child(0))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,14 @@ from ..engines import Xoshiro
 from ..engines.base import Seed
 from ..simd.jit import jit
 from ..simd.mode import with_subnormals
+from ..simd.vec import F64, I64
+from ..tracer import Compiled, snapshot, trace
+from ..tracer.value import Value, kind_of
 from .composite import values_of
+from .formulas import Source
 from .nesting import Nested
 from .retry import retrying
+from .watching import fault
 
 # Rounding may lift the density this far over a bound that touches it.
 _SLACK = 1 + 1e-9
@@ -56,7 +62,8 @@ class Rejection(Nested):
     Parameters
     ----------
     pdf : callable
-        The target density or mass function on arrays. It need not be normalised.
+        The target density or mass function on arrays. It need not be normalised. If it is
+        `compiled`, and g is compiled or simple, the whole loop runs natively.
     proposal : Distribution
         What to propose from, with scalar parameters and the density or mass function g.
     bound : float
@@ -84,6 +91,9 @@ class Rejection(Nested):
         bound = POSITIVE_FINITE("bound", bound)
         if proposal.batch_shape or not is_scalar(bound):
             raise ValueError("bound and the parameters of proposal must be scalars")
+        if isinstance(pdf, Compiled) or isinstance(proposal_pdf, Compiled):
+            require_distribution("the proposal of a compiled density", proposal, univariate=True)
+            pdf, proposal_pdf = (snapshot(f, [proposal.dtype]) for f in (pdf, proposal_pdf))
         self._set(pdf=pdf, proposal=proposal, bound=bound, proposal_pdf=proposal_pdf)
         given = proposal_pdf and UserFunction("proposal_pdf", proposal_pdf)
         self._keep(
@@ -101,12 +111,13 @@ class Rejection(Nested):
 
     def _attempt(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
         x = values_of(self.proposal, batch.child(0))
+        return x, self._accepted(x, _UNIFORM._plan().values(batch.child(1)))
+
+    def _accepted(self, x: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
         target = np.ascontiguousarray(self._target.unchecked(x), dtype=float)
         envelope = np.ascontiguousarray(self._envelope(x), dtype=float)
-        accepted = np.empty(batch.count, bool)
-        if not _judge(
-            target, envelope, self.bound, _UNIFORM._plan().values(batch.child(1)), accepted
-        ):
+        accepted = np.empty(len(x), bool)
+        if not _judge(target, envelope, self.bound, uniforms, accepted):
             with np.errstate(all="ignore"):
                 rounded = (target < 0) & (target >= -_ROUNDING * self.bound * envelope)
                 self._target.require_density(np.where(rounded, 0, target), x)
@@ -116,11 +127,35 @@ class Rejection(Nested):
                 f"bound is too small: at x = {x[worst]} the ratio pdf / (bound * proposal density) "
                 f"is {ratio[worst]:.9g}, above 1"
             )
-        return x, accepted
+        return accepted
+
+    def _judged(self, envelope: Callable[..., Any], x: Any, u: Value) -> Value:
+        """`_judge`, to compile."""
+        tape, target = x._tape, x._tape.converted(self.pdf(x), "f")
+        ceiling = self.bound * tape.converted(envelope(x), "f")
+        Source(tape).accept(u * ceiling < target)
+        fault(tape, ~((target >= -_ROUNDING * ceiling) & (target <= ceiling * _SLACK)), x)
+        return x
+
+    def _explain(self, x: np.ndarray, *others: np.ndarray) -> None:
+        self._accepted(x.astype(self.dtype), np.zeros(len(x)))
 
     def _build(self, dtype: np.dtype) -> Plan:
         advice = "lower the bound, or propose from something closer to pdf"
-        return retrying(self._attempt, self.proposal._plan(), advice, calls_user=True)
+        source, envelope = (
+            self.proposal._plan(),
+            self.proposal_pdf or self.proposal._exact_density(),
+        )
+        functions = [self.pdf, *filter(None, [self.proposal_pdf])]
+        calls_user = not all(isinstance(function, Compiled) for function in functions)
+        if calls_user or not (
+            envelope and source.node and source.dtype == self.dtype in (F64, I64)
+        ):
+            return retrying(self._attempt, source, advice, calls_user=calls_user)
+        program = trace(partial(self._judged, envelope), [kind_of(self.dtype), "f"])
+        return program.kernel(
+            source, _UNIFORM._plan(), explain=self._explain, advice=advice, redraws=True
+        )
 
     def _own_range(self) -> tuple[float, float] | None:
         return self.proposal._integer_range()

@@ -1,4 +1,7 @@
-"""The retry loop for attempts that run in Python: the user's density, or another sampler."""
+"""The retry loop for attempts that need Python. It gives them the words that `core.loop` would.
+
+A round in Python is slow, so here an element may get many attempts in one.
+"""
 
 from __future__ import annotations
 
@@ -8,18 +11,15 @@ import numpy as np
 
 from ..core.batch import Batch
 from ..core.layout import CHUNK, pieces
+from ..core.loop import MARGIN_OF_PROPOSALS, PROPOSALS_PER_VALUE, RETRY_CHILD
 from ..core.plan import Plan, Steps
 from ..simd.jit import jit
 
 # One attempt for each element of a batch: the values, and which to accept.
 Attempt = Callable[[Batch], tuple[np.ndarray, np.ndarray]]
 
-# Give up once proposals outnumber acceptances this many times, after a margin for bad luck.
-PROPOSALS_PER_VALUE = 10**5
-_MARGIN = 2**23
 # A round costs about as much in Python as this many proposals.
 _ROUND_COST = 2048
-_RETRY_CHILD = 2**32
 
 
 @jit("const(boolean[::1]), int64[::1], int64[::1], int64")
@@ -49,15 +49,15 @@ def retrying(attempt: Attempt, source: Plan, advice: str, calls_user: bool = Fal
         pending, number, proposals = pending[:waiting], 1, batch.count
 
         # Retries have their own slot, or those of a nested sampler would share their salts.
-        later = batch.child(_RETRY_CHILD).local()  # an attempt has no array parameters
+        later = batch.child(RETRY_CHILD).local()  # an attempt has no array parameters
         while pending.size:
             filled = batch.count - pending.size
-            if proposals > _MARGIN + PROPOSALS_PER_VALUE * filled:
+            if proposals > MARGIN_OF_PROPOSALS + PROPOSALS_PER_VALUE * filled:
                 raise RuntimeError(
                     f"only {filled} of {proposals} proposals were accepted: {advice}"
                 )
             tries = max(1, proposals // (4 * filled + 4), _ROUND_COST // pending.size // 4)
-            tries = max(1, min(tries, source_chunk, _MARGIN // pending.size))
+            tries = max(1, min(tries, source_chunk, MARGIN_OF_PROPOSALS // pending.size))
             waiting = 0
             for low, high in pieces(pending.size, source_chunk // tries):
                 elements = pending[low:high]

@@ -14,16 +14,18 @@ from numpy.typing import ArrayLike
 
 from ..core.batch import Batch
 from ..core.distribution import Branch, Distribution, require_distribution, scipy_stats
-from ..core.formula import Draw, Formula
+from ..core.formula import Draw, Formula, Int
 from ..core.law import Law, frozen
-from ..core.plan import ANY_ENGINE, Plan, Steps
-from ..core.rules import POSITIVE_FINITE, REAL, Reals, Rule, anywhere, is_scalar
+from ..core.loop import PROPOSALS_PER_VALUE
+from ..core.plan import ANY_ENGINE, Plan, Steps, Watch
+from ..core.rules import INT64_MAX, POSITIVE_FINITE, REAL, Reals, Rule, anywhere, is_scalar
 from ..distributions.integers import Integers
 from ..distributions.normal import Normal
 from ..distributions.truncated_normal import truncated_normal
 from ..distributions.uniform import least_float32
 from ..simd.elementary import next_below, raised_to
-from ..simd.vec import F32, F64, Vec, where
+from ..simd.memory import Pointer
+from ..simd.vec import F32, F64, I64, Vec, where
 from ..tables import continuous, lattice
 from ..tables.gate import Witness
 from ..tables.portions import TOLERANCES, Atoms, Blend, Counts, Curve, Portion, within
@@ -35,7 +37,7 @@ from .inversion import InverseTable
 from .lattice import lattice_sampler, restricted
 from .mixture import Mixture
 from .nesting import Nested
-from .retry import PROPOSALS_PER_VALUE, retrying
+from .retry import retrying
 
 _PILOT = 4096
 _MOST32 = float(np.finfo(F32).max)
@@ -78,6 +80,18 @@ class _NormalInside(Distribution):
         self._set(loc=loc, scale=scale, low=low, high=high)
 
 
+@Formula
+def _real_inside(draw: Draw, x: Vec, bounds: Pointer) -> Vec:
+    draw.accept((x >= bounds[0]) & (x <= bounds[1]))
+    return x
+
+
+@Formula
+def _whole_inside(draw: Draw, k: Int, bounds: Pointer) -> Vec:
+    draw.accept((k >= bounds.cast(I64)[0]) & (k <= bounds.cast(I64)[1]))
+    return k
+
+
 class _Sieve(Nested):
     """Draws again until the value lies inside."""
 
@@ -101,7 +115,16 @@ class _Sieve(Nested):
 
     def _build(self, dtype: np.dtype) -> Plan:
         advice = "the interval holds almost no mass, and dist has no density to build a table from"
-        return retrying(self.attempt, self.dist._plan(), advice)
+        source, low, high = self.dist._plan(), self.low, self.high
+        if not (source.node and source.dtype == self.dtype in (F64, I64)):
+            return retrying(self.attempt, source, advice)
+        watch = Watch(advice)
+        if self.dtype == F64:
+            return _real_inside(source, np.array([low, high], F64), watch=watch, redraws=True)
+        if not (low <= INT64_MAX and high >= -INT64_MAX - 1):
+            return retrying(self.attempt, source, advice)
+        first, last = math.ceil(max(low, -INT64_MAX - 1)), math.floor(min(high, INT64_MAX))
+        return _whole_inside(source, np.array([first, last], I64), watch=watch, redraws=True)
 
     def _own_range(self) -> tuple[float, float] | None:
         low, high = self.dist._integer_range() or (-math.inf, math.inf)

@@ -16,6 +16,8 @@ from pathlib import Path
 from typing import Any
 
 _PACKAGE = Path(__file__).resolve().parent.parent
+# The start of the key of a kernel from the user's code, and how many of those are kept.
+USERS, _MOST_OF_USERS = "user-", 256
 _UNKNOWN = "unknown-"
 # Those of Numba's settings that change machine code.
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
@@ -77,7 +79,7 @@ def _file_name(key: str) -> str:
     cpu = cpu_target.target_context.codegen().magic_tuple()
     versions = sys.version, numba.__version__, llvmlite.__version__, numpy.__version__
     settings = [repr(getattr(numba.config, name, None)) for name in _SETTINGS]
-    return _digest(repr((key, cpu, versions, settings)).encode())
+    return USERS * key.startswith(USERS) + _digest(repr((key, cpu, versions, settings)).encode())
 
 
 def load(key: str) -> Any:
@@ -100,10 +102,19 @@ def save(key: str, entry: Any) -> None:
             _create(folder)
             draft.write_bytes(_digest(payload).encode() + b"\n" + payload)
             draft.replace(folder / _file_name(key))
+            if key.startswith(USERS):
+                _drop_oldest(folder)
             return
         except OSError:
             with suppress(OSError):
                 draft.unlink()
+
+
+def _drop_oldest(folder: Path) -> None:
+    with suppress(OSError):
+        entries = sorted(folder.glob(f"{USERS}*"), key=lambda path: path.stat().st_mtime_ns)
+        for path in entries[:-_MOST_OF_USERS]:
+            path.unlink()
 
 
 def _create(folder: Path) -> None:

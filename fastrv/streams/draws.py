@@ -17,7 +17,8 @@ from .. import distributions
 from ..core.distribution import Distribution, IntegerDistribution
 from ..core.formula import formula_named
 from ..core.inline import Inline, inlining
-from ..core.loop import MAX_ATTEMPTS
+from ..core.loop import MARGIN_OF_PROPOSALS
+from ..simd.cache import USERS
 from ..simd.flow import Locals, count_up, if_any, return_now, while_any
 from ..simd.memory import Pointer
 from ..simd.mode import with_subnormals
@@ -60,8 +61,10 @@ def _emit(state: State, plan: Inline) -> Vec:
         )
         with if_any(~at.is_done, rare=True):
             at.attempts += 1
-            with if_any(at.attempts == MAX_ATTEMPTS):
-                _fail(state, RuntimeError, f"no draw was accepted in {MAX_ATTEMPTS} attempts")
+            with if_any(at.attempts == MARGIN_OF_PROPOSALS):
+                _fail(
+                    state, RuntimeError, f"none of {MARGIN_OF_PROPOSALS:,} proposals was accepted"
+                )
     return at.bits.view(value.dtype)
 
 
@@ -202,10 +205,12 @@ def prepared(dist: Distribution) -> tuple[Form, np.ndarray]:
             raise TypeError(
                 f"a stream cannot draw from this {type(dist).__name__}: dist must be a univariate "
                 "stock law with scalar parameters, a Discrete of numbers, a table, a truncated "
-                "normal or a MultivariateNormal"
+                "normal, a formula or a MultivariateNormal"
             )
         form = _flatten(plan, words)
-        if any(value != value for value in words if isinstance(value, float)):
+        if not form[0].startswith(USERS) and any(
+            value != value for value in words if isinstance(value, float)
+        ):
             raise ValueError("dist has a parameter that is NaN")
     return dist.__dict__.setdefault("_for_streams", (form, _one_array(words)))
 

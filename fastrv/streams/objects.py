@@ -163,7 +163,8 @@ class Stream:
         ----------
         dist : Distribution
             A univariate stock law with scalar parameters, a `Discrete` of numbers, a table from
-            `from_pdf`, `from_cdf` or `from_scipy`, a truncated normal or a `MultivariateNormal`.
+            `from_pdf`, `from_cdf` or `from_scipy`, a truncated normal, a `formula`, or a
+            `MultivariateNormal`.
         out : ndarray, optional
             For a `MultivariateNormal`: a contiguous float64 vector to fill, in place of a new one.
 

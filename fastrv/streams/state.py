@@ -6,17 +6,18 @@ words, or turns it into 32 normals or 32 exponentials with vector code.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..core.formula import Draw
 from ..engines import Philox, Xoshiro, philox, xoshiro
-from ..simd.flow import Locals, count_up, if_any, if_else
+from ..simd.flow import Locals, count_up, if_any, if_else, return_now
 from ..simd.memory import Pointer
 from ..simd.records import Record
 from ..simd.routine import Routine, routine
 from ..simd.vec import BOOL, F64, U64, Vec, concatenate, constant, shuffle, word
+from .failures import message
 
 BLOCK = 32
 ENGINES = Xoshiro, Philox
@@ -90,7 +91,14 @@ class StreamDraw(Draw):
 
     def __init__(self, state: State, *, one_of_pair: bool = False) -> None:
         self._state, self._one_of_pair = state, one_of_pair
-        self._thorough, self.accepted = constant(1, BOOL), None
+        self.lanes, self._thorough, self.accepted = 1, constant(1, BOOL), None
+
+    def fault(self, mask: Vec, record: Pointer, shown: Sequence[Vec]) -> None:
+        with if_any(mask, rare=True):
+            self._state.failure = message(
+                ValueError, "a compiled function gave NaN, or an integer that does not fit an int64"
+            )
+            return_now(0)
 
     def _take(self, buffer: int) -> Vec:
         counter = self._state.field("words") + buffer

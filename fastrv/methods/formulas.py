@@ -1,0 +1,122 @@
+"""`formula`: the user's own algorithm as a distribution."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..core.callables import require_callable
+from ..core.distribution import Distribution, broadcast_shapes
+from ..core.layout import frozen_copy
+from ..core.plan import Plan
+from ..simd.vec import F64, I64
+from ..tracer import Program, trace
+from ..tracer.function import as_operand, reduce_decorated
+from ..tracer.value import CannotCompile, Tape, Value, kind_of
+
+
+class Source:
+    """The first argument of a formula. Each call gives a value independent of all others."""
+
+    def __init__(self, tape: Tape) -> None:
+        self._tape = tape
+
+    def uniform(self) -> Any:
+        """Uniform on the open interval (0, 1)."""
+        return self._tape.record("uniform", "f")
+
+    def exponential(self) -> Any:
+        """Exponential with mean 1."""
+        return self._tape.record("exponential", "f")
+
+    def normal(self) -> Any:
+        """Standard normal."""
+        return self._tape.record("normal", "f")
+
+    def accept(self, condition: Any) -> None:
+        """Run the whole formula again, with new draws, wherever `condition` is false."""
+        if (value := self._tape.value(condition))._kind != "b":
+            raise CannotCompile("draw.accept takes a comparison, such as u < pdf(x)")
+        self._tape.record("accept", "b", value._index)
+
+
+class FromFormula(Distribution):
+    """What a `formula` returns. It pickles without the code that was traced."""
+
+    name: str
+    program: Program
+    parameters: tuple[tuple[str, Any], ...]
+
+    def __init__(
+        self, name: str, program: Program, parameters: tuple[tuple[str, Any], ...]
+    ) -> None:
+        arrays = {key: np.asarray(value) for key, value in parameters}
+        kept = tuple((key, frozen_copy(x) if x.ndim else x.item()) for key, x in arrays.items())
+        self._set(name=name, program=program, parameters=kept)
+        self._keep(
+            batch_shape=broadcast_shapes({key: x.shape for key, x in arrays.items()} or {"": ()})
+        )
+
+    @property
+    def dtype(self) -> np.dtype:
+        return F64 if self.program.dtype == F64 else I64
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        advice = f"the conditions of {self.name} all but never hold"
+        return self.program.kernel(*(value for _, value in self.parameters), advice=advice)
+
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=8):
+            return f"{self.name}({', '.join(f'{key}={value!r}' for key, value in self.parameters)})"
+
+
+class Family:
+    """What `formula` returns: call it with the parameters."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, require_callable("function", function), updated=())
+        self.function, signature = function, inspect.signature(function)
+        listed = list(signature.parameters.values())
+        if not listed or any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in listed):
+            raise TypeError("function must take `draw` first, and then only named parameters")
+        self.__signature__ = signature.replace(parameters=listed[1:])
+
+    def __call__(self, *arguments: Any, **options: Any) -> Distribution:
+        given, tape = self.__signature__.bind(*arguments, **options), Tape()
+        given.apply_defaults()
+        arrays = {name: as_operand(name, value) for name, value in given.arguments.items()}
+
+        def body(*values: Value) -> Any:
+            given.arguments.update(zip(arrays, values, strict=True))
+            return self.function(Source(tape), *given.args, **given.kwargs)
+
+        program = trace(body, [kind_of(x.dtype) for x in arrays.values()], tape)
+        return FromFormula(getattr(self, "__name__", "formula"), program, tuple(arrays.items()))
+
+    def __reduce__(self) -> Any:
+        return reduce_decorated(self)
+
+
+def formula(function: Callable[..., Any]) -> Callable[..., Distribution]:
+    """Decorate one attempt at a variate, written in NumPy, to make a family of distributions.
+
+    Calling the result with parameters, which broadcast, gives a `Distribution`. Globals and
+    closures are read at that call. Sampling raises `RuntimeError` if fewer than about one attempt
+    in 100,000 is accepted.
+
+    Parameters
+    ----------
+    function : callable
+        ``function(draw, *parameters)`` returns a float or an integer, using what `compiled`
+        allows. ``draw.uniform()``, ``draw.exponential()`` and ``draw.normal()`` give independent
+        values, and ``draw.accept(condition)`` tries again where the condition is false.
+
+    Returns
+    -------
+    callable
+    """
+    return Family(function)

@@ -1,0 +1,66 @@
+"""A function of independent draws."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.batch import Batch
+from ..core.callables import UserFunction
+from ..core.distribution import Distribution, require_distribution
+from ..core.plan import Plan
+from ..tracer import Compiled, snapshot, trace
+from ..tracer.value import kind_of
+from .composite import Composite, checked_components, store, trial_batch, values_of, widened
+from .watching import without_nan
+
+
+class Transformed(Composite):
+    """A function of independent draws. A component listed twice is drawn twice.
+
+    Parameters
+    ----------
+    function : callable
+        Takes an array for each component, and returns one number for each element. It must treat
+        the elements separately, and may be `compiled`.
+    *components : Distribution
+        What to draw its arguments from.
+    """
+
+    _calls_user = _holds_all_parts = True
+
+    function: Callable[..., ArrayLike]
+    components: tuple[Distribution, ...]
+    _function: UserFunction
+
+    def __init__(self, function: Callable[..., ArrayLike], *components: Distribution) -> None:
+        parts, shapes = checked_components(components, alike=False)
+        if isinstance(function, Compiled):
+            for part in parts:
+                require_distribution("each argument of a compiled function", part, univariate=True)
+            function = snapshot(function, [part.dtype for part in parts])
+        self._set(function=function, components=parts)
+        self._keep(_function=UserFunction("function", function), **shapes)
+
+    def _kinds(self) -> str:
+        return "".join(kind_of(part.dtype) for part in self.components)
+
+    def _native(self, plans: Sequence[Plan]) -> Plan | None:
+        if not (isinstance(self.function, Compiled) and all(plan.node for plan in plans)):
+            return None
+        return without_nan("function", self.function, self._kinds(), *plans)
+
+    def _own_dtype(self) -> np.dtype:
+        if isinstance(self.function, Compiled):
+            return trace(self.function, self._kinds()).dtype
+        trial = trial_batch(self)
+        drawn = [values_of(part, trial.child(j)) for j, part in enumerate(self.components)]
+        return widened(self._function(*drawn).dtype)
+
+    def _fill(self, batch: Batch, out: np.ndarray) -> None:
+        drawn = []
+        for j, part in enumerate(self.components):
+            drawn.append(values_of(part, batch.child(j)))
+        store("function", self._function(*drawn), out)

@@ -1,0 +1,107 @@
+"""`compiled`: the user's function of arrays, as a kernel."""
+
+from __future__ import annotations
+
+import functools
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.callables import require_callable
+from ..core.distribution import broadcast_shapes
+from ..core.plan import evaluate
+from ..core.rules import as_numbers
+from ..simd.mode import with_subnormals
+from .program import Program
+from .value import Value, kind_of, trace
+
+
+def as_operand(name: str, value: Any) -> np.ndarray:
+    array = np.asarray(value)
+    if array.dtype.kind not in "biuf":
+        array = np.asarray(as_numbers(name, value))
+    return array
+
+
+class Compiled:
+    """What `compiled` returns."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, require_callable("function", function), updated=())
+        self.function = function
+
+    @with_subnormals
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        if any(isinstance(x, Value) for x in (*arguments, *options.values())):
+            return self.function(*arguments, **options)
+        names, count = list(options), len(arguments)
+        arrays = [as_operand("each argument", x) for x in (*arguments, *options.values())]
+        shape = broadcast_shapes(
+            {f"argument {j}": x.shape for j, x in enumerate(arrays)} or {"": ()}
+        )
+
+        def in_order(*values: Value) -> Any:
+            return self.function(*values[:count], **dict(zip(names, values[count:], strict=True)))
+
+        program = trace(in_order, [kind_of(x.dtype) for x in arrays])
+        return evaluate(program.kernel(*arrays), shape).astype(program.dtype, copy=False)[()]
+
+    def __reduce__(self) -> Any:
+        return reduce_decorated(self)
+
+    def __repr__(self) -> str:
+        return f"compiled({getattr(self, '__qualname__', self.function)})"
+
+
+def reduce_decorated(wrapper: Any) -> Any:
+    """By name, as for a function, if the decorator has taken that name."""
+    name = getattr(wrapper, "__qualname__", "")
+    module = sys.modules.get(getattr(wrapper, "__module__", ""))
+    return name if getattr(module, name, None) is wrapper else (type(wrapper), (wrapper.function,))
+
+
+def compiled(function: Callable[..., Any]) -> Compiled:
+    """Decorate a function written in NumPy, so that samplers run it as a vector kernel.
+
+    It serves `Rejection`, `Inversion` and `Transformed`, which read its globals and closure once,
+    when they are made. It also still works on arrays, in float64.
+
+    Parameters
+    ----------
+    function : callable
+        It treats each element by itself, with operators, ``np.where`` and elementary functions.
+
+    Returns
+    -------
+    callable
+    """
+    return function if isinstance(function, Compiled) else Compiled(function)
+
+
+class _Replay:
+    """A program as a function again. It pickles without the code that was traced."""
+
+    def __init__(self, program: Program, name: str) -> None:
+        self.program, self.__qualname__ = program, name
+
+    def __call__(self, *arguments: Value) -> Value:
+        tape, values = arguments[0]._tape, list[Value]()
+        for name, kind, *operands in self.program.steps:
+            if name == "input":
+                value = tape.converted(arguments[operands[0]], kind)
+            elif name == "constant":
+                value = tape.converted(self.program.constants[operands[0]], kind)
+            else:
+                value = tape.record(name, kind, *(values[i]._index for i in operands))
+            values.append(value)
+        return values[self.program.output]
+
+
+def snapshot(function: Any, dtypes: Sequence[np.dtype]) -> Any:
+    """A compiled function as it stands now, for arguments of these dtypes. Others pass through."""
+    if not isinstance(function, Compiled):
+        return function
+    program = trace(function, [kind_of(dtype) for dtype in dtypes])
+    return Compiled(_Replay(program, getattr(function, "__qualname__", "function")))

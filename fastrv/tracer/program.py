@@ -1,0 +1,121 @@
+"""A traced function as plain data. Pickles hold programs, so the meaning of a step is frozen."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from functools import cache, partial, reduce
+from operator import or_
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.formula import Draw, Formula
+from ..core.kernel import Kernel
+from ..core.loop import MOST_COLUMNS
+from ..core.plan import Watch
+from ..simd.cache import USERS
+from ..simd.memory import Pointer
+from ..simd.vec import BOOL, F64, I64, Vec, constant, where
+from .operations import OPERATIONS
+
+# An operation's name, the kind of its result, and the numbers of the steps that it reads. "input"
+# and "constant" have their own numbers there instead.
+Step = tuple[Any, ...]
+DTYPES = {"f": F64, "i": I64, "b": BOOL}
+_DRAWS = "uniform", "exponential", "normal"
+# Given the offending arguments, it raises.
+Explain = Callable[..., None]
+
+
+class Program(NamedTuple):
+    """Constants are data, so programs that differ only in them share a kernel."""
+
+    inputs: str
+    steps: tuple[Step, ...]
+    output: int
+    constants: tuple[float, ...]
+
+    @property
+    def dtype(self) -> np.dtype:
+        return DTYPES[self.steps[self.output][1]]
+
+    def kernel(
+        self,
+        *arguments: Any,
+        explain: Explain | None = None,
+        advice: str = "",
+        redraws: bool = False,
+    ) -> Kernel:
+        """Its plan, which gives a bool as an int64. See `Kernel` for `redraws`."""
+        if len(arguments) > MOST_COLUMNS:
+            raise TypeError(f"a compiled function takes at most {MOST_COLUMNS} arguments")
+        constants = np.zeros(len(self.constants) + 1, I64)
+        for index, value in enumerate(self.constants):
+            constants.view(F64 if isinstance(value, float) else I64)[index] = value
+        watch = Watch(advice, explain or _refuse_integer)
+        formula = _formula(self.inputs, self.steps, self.output)
+        return formula(*arguments, constants, watch.record, watch=watch, redraws=redraws)
+
+
+def _refuse_integer(*arguments: Any) -> None:
+    raise ValueError("astype(int) met NaN, or a number that does not fit an int64")
+
+
+@cache
+def _formula(inputs: str, steps: tuple[Step, ...], output: int) -> Formula:
+    name = USERS + hashlib.sha256(repr((inputs, steps, output)).encode()).hexdigest()
+    dtypes = [F64 if kind == "f" else I64 for kind in inputs]
+    return Formula(partial(_emit, steps, output), name, [*dtypes, None, None])
+
+
+def _convert(x: Vec, dtype: np.dtype) -> tuple[Vec, Vec | None]:
+    """The value, and where it is meaningless."""
+    if dtype == BOOL:
+        return x != 0, None
+    if x.dtype != F64:
+        return x.to(dtype), None
+    fits = (x >= -(2.0**63)) & (x < 2.0**63)
+    return where(fits, x, 0.0).to(dtype), ~fits
+
+
+def _emit(steps: tuple[Step, ...], output: int, draw: Draw, *arguments: Any) -> Vec:
+    *inputs, constants, record = arguments
+    values: list[Vec] = []
+    # For each step, the lanes that came from a conversion that failed.
+    doubts: list[Vec | None] = []
+    faults, shown, nowhere = [], [], constant(0, BOOL).spread(draw.lanes)
+    for name, kind, *operands in steps:
+        dtype, doubt = DTYPES[kind], None
+        if name in ("input", "constant"):
+            table = Pointer(constants.address, F64 if kind == "f" else I64)
+            raw = inputs[operands[0]] if name == "input" else table.load(operands[0])
+            value = (raw != 0 if kind == "b" else raw).spread(draw.lanes)
+        elif name in _DRAWS:
+            value = getattr(draw, name)()
+        else:
+            given, inherited = [values[i] for i in operands], [doubts[i] for i in operands]
+            value = given[0]
+            if name == "convert":
+                value, doubt = _convert(value, dtype)
+            elif name == "where":
+                value = where(*given)
+                if any(side is not None for side in inherited[1:]):
+                    inherited[1:] = [
+                        where(given[0], *(nowhere if d is None else d for d in inherited[1:]))
+                    ]
+            elif name == "accept":
+                draw.accept(value if inherited[0] is None else value & ~inherited[0])
+            elif name == "fault":
+                faults, shown = [value], given[1:]
+            else:
+                value = OPERATIONS[given[0].dtype.kind][name](*given)
+            present = [d for d in (doubt, *inherited) if d is not None]
+            doubt = reduce(or_, present) if present else None
+        values.append(value)
+        doubts.append(doubt)
+    if (doubt := doubts[output]) is not None:
+        faults.append(doubt if draw.accepted is None else doubt & draw.accepted)
+    if faults:
+        draw.fault(reduce(or_, faults), record, shown)
+    return values[output].to(I64) if values[output].dtype == BOOL else values[output]
