@@ -107,6 +107,39 @@ def rejection_numpy(source, n):
     return _until(n, propose, 2 / 3)
 
 
+@fastrv.formula
+def semicircle(draw, radius):
+    x, y = 2 * draw.uniform() - 1, draw.uniform()
+    draw.accept(x * x + y * y < 1)
+    return radius * x
+
+
+def semicircle_loop(source, n):
+    out, filled = np.empty(n), 0
+    while filled < n:
+        x, y = 2 * source.random() - 1, source.random()
+        if x * x + y * y < 1:
+            out[filled] = 2.0 * x
+            filled += 1
+    return out
+
+
+def semicircle_numpy(source, n):
+    def propose(count):
+        x, y = source.uniform(-1, 1, count), source.random(count)
+        return 2.0 * x[x * x + y * y < 1]
+
+    return _until(n, propose, math.pi / 4)
+
+
+def half_normal_numpy(source, n):
+    def propose(count):
+        y = source.standard_exponential(count)
+        return y[source.random(count) < np.exp(-((y - 1) ** 2) / 2)]
+
+    return _until(n, propose, math.sqrt(math.pi / 2 / math.e))
+
+
 def box_muller_loop(source, n):
     out = np.empty(n + 1)
     for i in range(0, n, 2):
@@ -162,6 +195,12 @@ METHODS = {
         rejection_numpy,
         fastrv.Rejection(beta22, fastrv.Uniform(), 1.5),
     ),
+    "the same, compiled": (
+        rejection_loop,
+        rejection_numpy,
+        fastrv.Rejection(fastrv.compiled(beta22), fastrv.Uniform(), 1.5),
+    ),
+    "semicircle, as a formula": (semicircle_loop, semicircle_numpy, semicircle(2.0)),
     "Box-Muller": (box_muller_loop, box_muller_numpy, fastrv.Normal(method="box_muller")),
     "polar": (polar_loop, polar_numpy, fastrv.Normal(method="polar")),
 }

@@ -18,6 +18,7 @@ TARGET_TABLES = {
     "tables": "Single draws that each build a wide table",
     "jitted": "Inside a Numba loop of 252 steps, with new parameters at each",
     "peers": "Against the fastest of NumPy, MKL and Randompack",
+    "compiled": "Your own functions, compiled, and mixtures",
     "own": "Own samplers and other methods",
     "scalar": "Against NumPy, scalar parameters",
     "array": "Against NumPy, first parameter an array over the range shown",

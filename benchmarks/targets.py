@@ -261,7 +261,7 @@ OWN = [
     Contest("own", "Discrete, 1,000 weights", _discrete, {"SciPy": 8}),
     Contest("own", "from_pdf, normal density", _from_pdf, {"SciPy": 4}),
     Contest("own", "normal truncated to [1, 3]", _truncated, {"SciPy": 50}),
-    Contest("own", "Beta(2, 2) by rejection", _rejection, {NUMPY: 3}),
+    Contest("own", "Beta(2, 2) by rejection, not compiled", _rejection, {NUMPY: 3}),
     _over_numpy(
         "own",
         "multivariate normal, d = 500",

@@ -6,6 +6,7 @@ import pytest
 
 from .comparisons import COMPARISONS, SYSTEM
 from .jitted import JITTED
+from .own_code import OWN_CODE
 from .programs import PROGRAMS
 from .small_calls import CALLS
 from .targets import LAWS, OWN, PEERS
@@ -25,7 +26,7 @@ def _turn(call):
 
 @pytest.mark.parametrize(
     "contest",
-    PEERS + OWN + LAWS + CALLS + PROGRAMS + JITTED + COMPARISONS + SYSTEM,
+    PEERS + OWN + LAWS + CALLS + PROGRAMS + JITTED + OWN_CODE + COMPARISONS + SYSTEM,
     ids=lambda c: f"{c.table}:{c.name}",
 )
 def test_contest(contest, benchmark):
