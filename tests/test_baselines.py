@@ -9,6 +9,8 @@ from .support import assert_fits
 
 _TABLE = stats.rv_discrete(values=(range(4), [0.05, 0.1, 0.45, 0.4]))
 LAWS = {
+    "the same, compiled": stats.beta(2, 2),
+    "semicircle, as a formula": stats.semicircular(scale=2),
     "LCG (MINSTD)": stats.uniform(),
     "exponential by inversion": stats.expon(scale=0.5),
     "table, as given": _TABLE,
