@@ -6,9 +6,10 @@ AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma
 
 EXTRAS_demo :=
 EXTRAS_test := [test]
+EXTRAS_packages := [packages]
 EXTRAS_bench := [bench,peers]
 
-.PHONY: demo test lint bench quality clean
+.PHONY: demo test lint bench quality packages clean
 .PRECIOUS: .venv-%/ready
 
 .venv-%/ready: pyproject.toml
@@ -42,6 +43,9 @@ bench: .venv-bench/ready
 
 quality: .venv-test/ready
 	.venv-test/bin/pytest -q -n auto -m slow -rP
+
+packages: .venv-packages/ready
+	.venv-packages/bin/pytest -q -m packages tests/test_packages.py
 
 clean:
 	rm -rf .venv-* $(RUNS) x.npy

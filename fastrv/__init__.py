@@ -6,7 +6,7 @@ Start with `default_rng`. The submodules `fastrv.dask` and `fastrv.plot` need th
 import importlib
 from typing import Any
 
-from . import transforms
+from . import random, transforms
 from .core.distribution import Distribution
 from .diagnostics import check
 from .distributions import (
@@ -136,6 +136,7 @@ __all__ = [
     "default_rng",
     "formula",
     "from_scipy",
+    "random",
     "transforms",
 ]
 

@@ -29,7 +29,7 @@ LAYERS = [
     {"methods", "transforms"},
     {"streams"},
     {"generator"},
-    {"dask", "diagnostics", "plot", "__init__"},
+    {"dask", "diagnostics", "plot", "random", "__init__"},
     {"cli", "__main__"},
 ]
 SOURCES = sorted((ROOT / "fastrv").rglob("*.py"))
@@ -85,6 +85,7 @@ def test_public_names():
         ],
         *["Discrete", "Inversion", "from_scipy", "Rejection", "Truncated", "Mixture", "Compound"],
         *["Convolution", "Transformed", "Conditional", "Stream", "Streams", "compiled", "formula"],
+        "random",
     }
     vectors = {
         "Categorical",
@@ -133,6 +134,7 @@ def test_the_examples_and_links_in_the_docs_work(page, tmp_path, monkeypatch):
     text, scope = page.read_text(), {"__name__": "docs"}
     if "@Formula" in text:  # an example's kernel must not outlive an edit to it
         monkeypatch.setattr(cache, "folders", list)
+        monkeypatch.setattr(cache, "outcomes", {})
     with contextlib.chdir(tmp_path):
         for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
             exec(compile(block, page.name, "exec"), scope)

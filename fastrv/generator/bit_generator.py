@@ -44,7 +44,8 @@ class StreamBitGenerator(np.random.PCG64):
 
     @property  # type: ignore[override]
     def state(self) -> dict[str, Any]:
-        return {**super().state, "fastrv": self.stream.save()}
+        # Packages look the name up in numpy.random, or load the state into a plain PCG64.
+        return {**super().state, "bit_generator": "PCG64", "fastrv": self.stream.save()}
 
     @state.setter
     def state(self, state: dict[str, Any]) -> None:
@@ -53,8 +54,14 @@ class StreamBitGenerator(np.random.PCG64):
         if "fastrv" not in state:
             raise ValueError("state must come from the bit_generator of a fastrv Generator")
         read_state(state["fastrv"])  # refuse a bad state before anything changes
-        np.random.PCG64.state.__set__(self, state)  # type: ignore[attr-defined]
+        self._set_numpy_state(state)
         self.stream.restore(state["fastrv"])
+
+    def _set_numpy_state(self, state: dict[str, Any]) -> None:
+        """NumPy wants the name of this class, which earlier releases also saved."""
+        if state.get("bit_generator") == "PCG64":
+            state = state | {"bit_generator": type(self).__name__}
+        np.random.PCG64.state.__set__(self, state)  # type: ignore[attr-defined]
 
     def spawn(self, n_children: int) -> list["StreamBitGenerator"]:  # type: ignore[override]
         return list(map(type(self), self.stream.spawn(n_children)))
@@ -80,10 +87,7 @@ class StreamBitGenerator(np.random.PCG64):
         self.stream.restore(state)
         if not np.array_equal(before, self.seed_seq.pool):
             with self.lock:
-                fresh = np.random.PCG64(self.seed_seq).state | {
-                    "bit_generator": type(self).__name__
-                }
-                np.random.PCG64.state.__set__(self, fresh)  # type: ignore[attr-defined]
+                self._set_numpy_state(dict(np.random.PCG64(self.seed_seq).state))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore_bit_generator, (self.state,)
