@@ -51,7 +51,7 @@ def test_the_vector_code_compiles_for_aarch64(monkeypatch):
     for kernel in [*vector_routines, *(list(f.routines())[-1] for f in formula.FORMULAS)]:
         module = ir.Module()
         module.triple = triple
-        with routine.compiler_lock():
+        with routine.compiling():
             kernel.trace(module)
         assembly = machine.emit_assembly(binding.parse_assembly(str(module)))
         # NEON vectors throughout, and no call out to a maths library.

@@ -19,7 +19,7 @@ class Variable:
         self.set(initial)
 
     def get(self) -> Vec:
-        return self._like.holding(builder().load(self._cell))
+        return self._like.holding(builder().load(self._cell, typ=self._like.value.type))
 
     def set(self, value: Operand) -> None:
         builder().store(align(value, self._like)[0].value, self._cell)

@@ -1,12 +1,13 @@
 """The one decorator for scalar Numba code. Importing Numba waits for the first call."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import FunctionType
 from typing import Any
 
 from . import cache as disk
+from .compiler import compiling
 from .mode import with_subnormals
-from .routine import compiler_lock
 
 
 class Deferred:
@@ -18,7 +19,7 @@ class Deferred:
 
     def load(self) -> Any:
         if self._built is None:
-            with compiler_lock():
+            with compiling():
                 self._built = self._built or with_subnormals(self._build)()
         return self._built
 
@@ -62,6 +63,18 @@ def _dispatcher(function: Any, **options: Any) -> Any:
     )
 
 
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """Under NUMBA_DISABLE_JIT, Numba cannot compile its own versions of NumPy's functions."""
+    from numba import config
+
+    before, config.DISABLE_JIT = config.DISABLE_JIT, 0
+    try:
+        yield
+    finally:
+        config.DISABLE_JIT = before
+
+
 JITTED: list[Deferred] = []
 
 
@@ -78,7 +91,8 @@ def jit(signature: str, *, nogil: bool = True) -> Callable[[Callable[..., Any]],
             names = vars(types) | {"const": lambda array: array.copy(readonly=True)}
             dispatcher = _dispatcher(function, nogil=nogil)
             dispatcher._cache = _Cache(f"{function.__module__}.{function.__qualname__}")
-            dispatcher.compile(eval(signature, names))
+            with _jit_enabled():
+                dispatcher.compile(eval(signature, names))
             dispatcher.disable_compile()
             return dispatcher
 

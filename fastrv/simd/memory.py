@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from llvmlite import ir
 
@@ -10,16 +12,31 @@ from .vec import I32, I64, Operand, Vec, builder, concatenate, constant, llvm_ty
 ROW_LENGTH = 8
 
 
+@cache
+def _has_opaque_pointers() -> bool:
+    from llvmlite.binding import llvm_version_info
+
+    return llvm_version_info[0] >= 17
+
+
+def pointer_to(kind: ir.Type) -> ir.Type:
+    """An opaque pointer, except for Numba 0.61, whose LLVM wants a typed one."""
+    return ir.PointerType() if _has_opaque_pointers() else ir.PointerType(kind)
+
+
+def load_at(target: ir.IRBuilder, address: ir.Value, kind: ir.Type) -> ir.Value:
+    return target.load(target.inttoptr(address, pointer_to(kind)), typ=kind)
+
+
 def prefetch_for_write(target: ir.IRBuilder, address: ir.Value) -> None:
-    byte_pointer = ir.IntType(8).as_pointer()
-    flag = llvm_type(I32)
+    byte_pointer, flag = pointer_to(ir.IntType(8)), llvm_type(I32)
     signature = ir.FunctionType(ir.VoidType(), [byte_pointer, flag, flag, flag])
     function = target.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
     target.call(function, [target.inttoptr(address, byte_pointer), flag(1), flag(3), flag(1)])
 
 
 def copy_bytes(target: Vec, source: Vec, count: Vec | int) -> None:
-    pointers = [builder().inttoptr(x.value, ir.IntType(8).as_pointer()) for x in (target, source)]
+    pointers = [builder().inttoptr(x.value, pointer_to(ir.IntType(8))) for x in (target, source)]
     types = [*(pointer.type for pointer in pointers), llvm_type(I64)]
     copy = builder().module.declare_intrinsic("llvm.memcpy", types)
     builder().call(copy, [*pointers, word(count).value, ir.IntType(1)(0)])
@@ -60,12 +77,14 @@ class Pointer:
 
     def _at(self, offset: Vec | int, lanes: int) -> ir.Value:
         index = offset if isinstance(offset, Vec) else constant(offset, I64)
-        base = builder().inttoptr(self.address.value, llvm_type(self.dtype).as_pointer())
-        element = builder().gep(base, [index.value])
-        return builder().bitcast(element, llvm_type(self.dtype, lanes).as_pointer())
+        kind = llvm_type(self.dtype)
+        base = builder().inttoptr(self.address.value, pointer_to(kind))
+        element = builder().gep(base, [index.value], source_etype=kind)
+        return builder().bitcast(element, pointer_to(llvm_type(self.dtype, lanes)))
 
     def load(self, offset: Vec | int = 0, lanes: int = 1) -> Vec:
-        return Vec(builder().load(self._at(offset, lanes), align=1), self.dtype, lanes)
+        kind = llvm_type(self.dtype, lanes)
+        return Vec(builder().load(self._at(offset, lanes), align=1, typ=kind), self.dtype, lanes)
 
     def store(self, offset: Vec | int, value: Vec) -> None:
         builder().store(value.value, self._at(offset, value.lanes), align=1)

@@ -2,15 +2,16 @@
 
 import ctypes
 import hashlib
-import os
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 from llvmlite import ir
 
 from . import cache as disk
+from .compiler import compiling, numba_internals
 from .link import Link, linked, links_of, resolve
+from .memory import pointer_to
 from .mode import with_subnormals
 from .vec import I64, Vec, builder, call_llvm, is_tracing, llvm_type, tracing, word
 
@@ -18,22 +19,11 @@ MAX_LANES = 32
 _INLINE = "_inline"
 
 
-@cache
-def compiler_lock() -> Any:
-    """Numba's compiler lock, arranged so that a forked child never inherits it held."""
-    from numba.core.compiler_lock import global_compiler_lock as lock
-
-    if hasattr(os, "register_at_fork"):
-        os.register_at_fork(
-            before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
-        )
-    return lock
-
-
 def _codegen() -> Any:
-    from numba.core.registry import cpu_target
+    with numba_internals():
+        from numba.core.registry import cpu_target
 
-    return cpu_target.target_context.codegen()
+        return cpu_target.target_context.codegen()
 
 
 def has_avx512() -> bool:
@@ -50,17 +40,29 @@ def _signature(arity: int) -> ir.FunctionType:
     return ir.FunctionType(llvm_type(I64), [llvm_type(I64)] * arity)
 
 
+class _Callee(ir.FormattedConstant):
+    """llvmlite asks a callee for its signature, which an opaque pointer does not hold."""
+
+    function_type: Any = None
+
+
+def _function_at(address: Vec, signature: ir.FunctionType) -> ir.Value:
+    pointer = builder().inttoptr(address.value, pointer_to(signature))
+    callee = _Callee(pointer.type, pointer.get_reference())
+    callee.function_type = signature
+    return callee
+
+
 def call(address: Vec, *arguments: Vec | int) -> Vec:
     """Call a routine, or a C function of pointers and integers, from traced code."""
-    function = builder().inttoptr(address.value, _signature(len(arguments)).as_pointer())
+    function = _function_at(address, _signature(len(arguments)))
     return Vec(builder().call(function, [word(x).value for x in arguments]), I64, 1)
 
 
 def call_with_float(address: Vec, value: Vec) -> Vec:
     """Call a C function from a double to a pointer."""
     signature = ir.FunctionType(llvm_type(I64), [value.value.type])
-    function = builder().inttoptr(address.value, signature.as_pointer())
-    return Vec(builder().call(function, [value.value]), I64, 1)
+    return Vec(builder().call(_function_at(address, signature), [value.value]), I64, 1)
 
 
 class Routine:
@@ -110,7 +112,7 @@ class Routine:
     def load(self) -> tuple[int, Any, Any]:
         """The address, the facts, and the library that keeps the code alive."""
         if self._loaded is None:
-            with compiler_lock(), tracing(None):
+            with compiling(), tracing(None):
                 self._loaded = self._loaded or self._fetch()
                 self.loaded_at = self._loaded[0]
         return self._loaded

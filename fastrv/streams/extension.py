@@ -16,6 +16,7 @@ from numba.extending import intrinsic, lower_builtin, overload, overload_method,
 
 from ..simd.flow import if_any
 from ..simd.link import link_to, links_in, resolve
+from ..simd.memory import load_at
 from ..simd.routine import Routine, address_of_routine
 from ..simd.vec import F64, Vec, tracing, where, word
 from . import failures, picks
@@ -219,7 +220,7 @@ def _fill_vector(typing: Any, stream: Any, dist: Any, out: Any) -> Any:
 def _first_word(typing: Any, dist: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = builder.extract_value(values[0], 1)
-        return builder.load(builder.inttoptr(address, address.type.as_pointer()))
+        return load_at(builder, address, address.type)
 
     return types.int64(dist), emit
 

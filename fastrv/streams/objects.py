@@ -15,6 +15,7 @@ import numpy as np
 from ..core.distribution import Distribution, require_distribution
 from ..core.rules import as_numbers, whole_number
 from ..engines import Engine
+from ..simd.compiler import numba_internals
 from ..simd.link import address_of
 from ..simd.mode import with_subnormals
 from ..simd.routine import Routine
@@ -28,7 +29,8 @@ _FAILURE = State._fields["failure"]
 
 
 def _extension() -> Any:
-    return importlib.import_module("fastrv.streams.extension")
+    with numba_internals():
+        return importlib.import_module("fastrv.streams.extension")
 
 
 class Streams:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...core.distribution import Distribution
+from ...simd.compiler import compiling
 from ...simd.records import Packed
-from ...simd.routine import compiler_lock
 from ...simd.vec import I64
 from . import attempts
 from .attempts import CONSTANT, LawSettings, SampleSettings
@@ -55,7 +55,7 @@ class Entry:
         return self._general(rng, *arguments)
 
     def load(self) -> None:
-        with compiler_lock():
+        with compiling():
             if IS_POSSIBLE and self.call == self._cold:
                 self._packed = self._settings()
                 self._words = self._packed.copy()
@@ -101,7 +101,7 @@ class LawEntry(Entry):
         return self._general(rng, *arguments)
 
     def _add(self, signature: int) -> None:
-        with compiler_lock():
+        with compiling():
             if signature not in self._routines and len(self._routines) < _MOST_BUILDERS:
                 routine = self.builders.routine(signature)
                 self._table[len(self._routines)] = signature, routine.address

@@ -1,0 +1,65 @@
+"""What surrounds every use of Numba's compiler: its lock, signals, and its private calls."""
+
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
+
+TESTED = "Numba 0.61 to 0.68, with llvmlite 0.44 to 0.50"
+_STOPPING = "SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGALRM", "SIGUSR1", "SIGUSR2", "SIGXCPU"
+STOPPING_SIGNALS = [getattr(signal, name) for name in _STOPPING if hasattr(signal, name)]
+
+
+@contextmanager
+def numba_internals() -> Iterator[None]:
+    """If a name is missing from Numba or llvmlite, say which of their versions have it."""
+    try:
+        yield
+    except (AttributeError, ImportError) as error:
+        owner: Any = getattr(error, "obj", None)
+        places = getattr(owner, "__name__", ""), getattr(owner, "__module__", ""), error.name
+        if not any(str(place).partition(".")[0] in ("numba", "llvmlite") for place in places):
+            raise
+        raise ImportError(
+            f"the installed Numba lacks something that fastrv uses ({error}): fastrv was tested "
+            f"with {TESTED}"
+        ) from error
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """LLVM calls back into Python, where a handler's exception is lost along with the code."""
+    arrived: list[int] = []
+    try:
+        with ExitStack() as restore:
+            if threading.current_thread() is threading.main_thread():
+                for number in STOPPING_SIGNALS:
+                    if callable(handler := signal.getsignal(number)):
+                        restore.callback(signal.signal, number, handler)
+                        signal.signal(number, lambda number, frame: arrived.append(number))
+            yield
+    finally:
+        for number in dict.fromkeys(arrived):
+            signal.raise_signal(number)
+
+
+@cache
+def _lock() -> Any:
+    """Numba's compiler lock, arranged so that a forked child never inherits it held."""
+    with _signals_held():
+        from numba.core.compiler_lock import global_compiler_lock as lock
+
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(
+            before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
+        )
+    return lock
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    with numba_internals(), _lock(), _signals_held():
+        yield
