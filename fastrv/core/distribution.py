@@ -12,10 +12,12 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from ..simd.compiler import numba_internals
 from ..simd.mode import with_subnormals
 from ..simd.vec import F32, F64, I64
 from .inline import is_inlining
 from .layout import frozen_copy
+from .pickling import compact
 from .plan import Plan
 from .rules import Rule, one_of
 
@@ -28,6 +30,11 @@ def scipy_stats() -> Any:
     import scipy.stats
 
     return scipy.stats
+
+
+def _set_up(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Set-up expects to underflow, whatever the processor's mode and `numpy.seterr` say."""
+    return with_subnormals(np.errstate(under="ignore")(function))
 
 
 class Distribution:
@@ -68,7 +75,7 @@ class Distribution:
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
-            cls.__init__ = with_subnormals(cls.__init__)  # type: ignore[method-assign]
+            cls.__init__ = _set_up(cls.__init__)  # type: ignore[method-assign]
 
     def _set(self, **arguments: Any) -> None:
         """Check the constructor's arguments, given in its order, and keep them as attributes."""
@@ -125,9 +132,10 @@ class Distribution:
     @property
     def _numba_type_(self) -> Any:
         """Numba reads this to pass the object to a jitted function."""
-        return importlib.import_module("fastrv.streams.extension").type_of_distribution(self)
+        with numba_internals():
+            return importlib.import_module("fastrv.streams.extension").type_of_distribution(self)
 
-    @with_subnormals
+    @_set_up
     def _new_plan(self, dtype: np.dtype) -> Plan:
         self._check_dtype(dtype)
         return self._build(dtype)
@@ -192,12 +200,15 @@ class Distribution:
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
 
+    def __copy__(self) -> Self:
+        return self
+
     def __reduce__(self) -> tuple[Any, ...]:
         arguments: list[Any] = []
         for name, parameter in inspect.signature(type(self)).parameters.items():
             value = self._arguments[name]
             arguments += value if parameter.kind is parameter.VAR_POSITIONAL else [value]
-        return type(self), tuple(arguments)
+        return type(self), compact(tuple(arguments))
 
     def __repr__(self) -> str:
         level = _printing.set(_printing.get() + 1)

@@ -12,6 +12,7 @@ import numpy as np
 
 from .batch import Batch
 from .distribution import Distribution, scipy_stats
+from .pickling import remade_by_pickle
 from .plan import ANY_ENGINE
 from .quiet import quietly
 
@@ -173,9 +174,12 @@ def frozen(discrete: bool, support: tuple[float, float], **functions: Callable[.
     members = {f"_{name}": method(function) for name, function in functions.items()}
     members["_stats"] = lambda self: quantile_moments(ppf)
     base = stats.rv_discrete if discrete else stats.rv_continuous
-    return type(OWN_FAMILY, (base,), members)(a=support[0], b=support[1], name=OWN_FAMILY)()
+    law = type(OWN_FAMILY, (base,), members)(a=support[0], b=support[1], name=OWN_FAMILY)()
+    law.awaits_origin = True
+    return law
 
 
+@remade_by_pickle
 def _one_turn(vonmises: Any) -> Any:
     """SciPy continues this law round the circle for ever, but its values lie in [-pi, pi]."""
     start = vonmises.cdf(-math.pi)

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+import pickle
+import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
 
 from ..core.distribution import Distribution
 from ..core.law import Law
+from ..core.pickling import can_pickle, compact
 from ..core.plan import Plan
 from ..tables import continuous, lattice
 from .inversion import TOLERANCE, InverseTable
@@ -51,7 +55,7 @@ class Delegate(Nested):
         self._keep(_sampler=sampler, batch_shape=sampler.batch_shape, _depth=sampler._depth)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self)._restore, (self._arguments, self._sampler)
+        return type(self)._restore, (compact(self._arguments), self._sampler)
 
 
 def _table_of(law: Law, tolerance: float) -> Distribution:
@@ -74,6 +78,34 @@ class FromScipy(Delegate):
 
     def to_scipy(self) -> Any:
         return self.dist
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        plain = super().__reduce__()
+        if can_pickle(self.dist):
+            return plain
+        # SciPy's transformed laws hold lambdas, whose code only the same Python can read.
+        import cloudpickle
+
+        try:
+            whole = cloudpickle.dumps(plain[1])
+        except (pickle.PicklingError, AttributeError, TypeError):
+            whole = None
+        sampler = self._sampler if whole is None or can_pickle(self._sampler) else None
+        return type(self)._revive, (sys.implementation.cache_tag, whole, sampler, self.tolerance)
+
+    @classmethod
+    def _revive(
+        cls, python: str, whole: bytes | None, sampler: Distribution | None, tolerance: float
+    ) -> Self:
+        """Where SciPy's object cannot come back, the law of the table stands in for it."""
+        if whole and python == sys.implementation.cache_tag:
+            with suppress(ImportError, AttributeError):
+                return cls._restore(*pickle.loads(whole))
+        if sampler is None:
+            raise ValueError(
+                f"this sampler holds SciPy's code, and opens only where that does, in {python}"
+            )
+        return cls._restore({"dist": sampler.to_scipy(), "tolerance": tolerance}, sampler)
 
 
 def from_scipy(dist: Any, *, tolerance: float = 1e-10) -> Distribution:

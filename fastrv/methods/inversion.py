@@ -14,6 +14,7 @@ from ..core.callables import UserFunction
 from ..core.cutpoints import checked_probabilities
 from ..core.distribution import Distribution
 from ..core.law import frozen
+from ..core.pickling import remade_by_pickle
 from ..core.plan import Plan, Steps
 from ..core.rules import Rule
 from ..distributions.uniform import Uniform
@@ -149,6 +150,7 @@ class Inversion(Distribution):
     def _density(self, x: np.ndarray) -> Any:
         raise TypeError("an Inversion made from a ppf has no density: pass proposal_pdf")
 
+    @remade_by_pickle
     def to_scipy(self) -> Any:
         def ppf(u: np.ndarray) -> np.ndarray:
             return self._function(u.ravel()).reshape(u.shape)
@@ -197,6 +199,7 @@ class InverseTable(Inversion):
     def _density(self, x: np.ndarray) -> Any:
         return self._inverse.solve(x)[1]
 
+    @remade_by_pickle
     def to_scipy(self) -> Any:
         return frozen(False, self.support, cdf=self._cdf, pdf=self._density, ppf=self.ppf)
 

@@ -14,6 +14,7 @@ from ..core.batch import Batch
 from ..core.combining import combined
 from ..core.distribution import Branch, Distribution
 from ..core.law import Law, frozen
+from ..core.pickling import remade_by_pickle
 from ..core.plan import Plan
 from .composite import Composite, checked_components, values_of, widened
 from .discrete import Discrete
@@ -80,6 +81,7 @@ class Mixture(Composite):
     def _branches(self) -> Sequence[Branch]:
         return [Branch(math.log(share), part) for share, part in self._shares if share]
 
+    @remade_by_pickle
     def to_scipy(self) -> Any:
         # A part that several mixtures share is evaluated once.
         nodes = bottom_up(

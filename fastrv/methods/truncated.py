@@ -17,6 +17,7 @@ from ..core.distribution import Branch, Distribution, require_distribution, scip
 from ..core.formula import Draw, Formula, Int
 from ..core.law import Law, frozen
 from ..core.loop import PROPOSALS_PER_VALUE
+from ..core.pickling import remade_by_pickle
 from ..core.plan import ANY_ENGINE, Plan, Steps, Watch
 from ..core.rules import INT64_MAX, POSITIVE_FINITE, REAL, Reals, Rule, anywhere, is_scalar
 from ..distributions.integers import Integers
@@ -298,6 +299,7 @@ class Truncated(Delegate):
 
         return Steps(fill, F32, wide)
 
+    @remade_by_pickle
     def to_scipy(self) -> Any:
         dist, low, high = self._innermost
         if _is_spread_normal(dist):
