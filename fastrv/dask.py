@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import math
+import os
+import threading
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +15,7 @@ import numpy as np
 from .core.batch import Batch
 from .core.distribution import Distribution
 from .core.layout import CHUNK, pieces
+from .core.plan import Plan
 from .engines import Engine
 from .extras import require
 from .generator import Generator
@@ -25,6 +30,10 @@ _tokenize = require("dask.base", "dask").tokenize
 
 # Starting a new run of positions costs about as much as drawing this many values.
 _CHEAP_GAP = 4096
+# Tasks take turns in the user's own callables, which may not be thread-safe.
+_turn = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_turn._at_fork_reinit)  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,10 @@ class _Sample:
     dist: Distribution
     size: tuple[int, ...]
     dtype: np.dtype
+    name: str = ""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _received, (self.engine, self.start, self.dist, self.size, self.dtype, self.name)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -51,6 +64,13 @@ class _Sample:
         box: list[slice] = []
         within: list[Any] = []
         for part, length in zip(index, self.size, strict=False):
+            if isinstance(part, list | np.ndarray):
+                listed = np.asarray(part, dtype=np.int64) % max(length, 1)
+                box.append(
+                    slice(int(listed.min()), int(listed.max()) + 1) if listed.size else slice(0, 0)
+                )
+                within.append(listed - box[-1].start)
+                continue
             picked = range(length)[part]
             ends = [picked] if isinstance(picked, int) else [*picked[:1], *picked[-1:]]
             box.append(slice(min(ends, default=0), max(ends, default=-1) + 1))
@@ -62,9 +82,15 @@ class _Sample:
             self._fill_box(0, box, out)
         return out[(*within, *index[len(box) :], ...)]
 
+    @cached_property
+    def _plan(self) -> Plan:
+        with _turn:  # or every thread would build the same table
+            return self.dist._plan(self.dtype)
+
     def _fill_run(self, first: int, count: int, out: np.ndarray) -> None:
         batch = Batch(self.engine, 0, self.start + first, count, self.size, first)
-        fill(self.dist._plan(self.dtype), batch, out, threads=1)
+        with _turn if (plan := self._plan).calls_user else nullcontext():
+            fill(plan, batch, out, threads=1)
 
     def _fill_box(self, first: int, box: list[slice], out: np.ndarray) -> None:
         """`box` covers the last axes of `size`, and `first` is where its outer indices lead."""
@@ -83,6 +109,19 @@ class _Sample:
         else:
             for i, part in enumerate(out):
                 self._fill_box(first + i * row, box[1:], part)
+
+
+@lru_cache(maxsize=4)
+def _kept(name: str) -> list[_Sample]:
+    return []
+
+
+def _received(*fields: Any) -> _Sample:
+    """A worker may get a copy with every task. It keeps the first, whose tables are built."""
+    sample = _Sample(*fields)
+    if not (kept := _kept(sample.name)):
+        kept.append(sample)
+    return kept[0] if sample.name else sample
 
 
 def sample(
@@ -120,9 +159,10 @@ def sample(
     chunks = _array.core.normalize_chunks(chunks, shape + dist.event_shape, dtype=kind)
 
     def build(engine: Engine, start: int) -> Any:
-        whole = _Sample(engine, start, dist, shape, kind)
         name = f"fastrv-{_tokenize(engine._describe(), start, dist, shape, kind, chunks)}"
+        whole = _Sample(engine, start, dist, shape, kind, name)
         meta = np.empty((0,) * whole.ndim, kind)
-        return _array.from_array(whole, chunks, name=name, asarray=False, fancy=False, meta=meta)
+        # With any other options, Dask does not fuse a later slice into the task that reads.
+        return _array.from_array(whole, chunks, name=name, asarray=True, meta=meta)
 
     return rng._stream.advance(math.prod(shape), build)

@@ -1,7 +1,9 @@
 import os
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 
+import dask.array
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -85,3 +87,55 @@ def test_a_cluster_survives_the_loss_of_a_worker(rng):
         assert not result.done()
         os.kill(pid, signal.SIGKILL)
         assert np.array_equal(result.result(timeout=180), expected)
+
+
+@pytest.mark.parametrize(
+    "index", [np.s_[1000:1005], np.s_[2**24 - 2 : 2**24 + 3], np.s_[30:40:2], np.s_[7]]
+)
+def test_a_slice_computes_only_its_own_values(index):
+    seen = []
+    dist = fastrv.Inversion(lambda u: seen.append(len(u)) or u)
+    lazy = fastrv.dask.sample(fastrv.default_rng(1), dist, 2**26, chunks=2**24)
+    seen.clear()
+    assert lazy[index].compute().size <= 5
+    assert 0 < sum(seen) < 20
+
+
+@pytest.mark.parametrize(
+    "index", [np.s_[[5, 1, -1]], np.s_[2, [4, 0]], np.s_[1:, None, [3]], np.s_[[]]]
+)
+def test_lists_as_indices(index):
+    lazy = fastrv.dask.sample(fastrv.default_rng(1), DISTS[2], (7, 5), chunks=-1)
+    whole = fastrv.default_rng(1).sample(DISTS[2], (7, 5))
+    np.testing.assert_array_equal(lazy[index].compute(), whole[index], strict=True)
+
+
+def test_tasks_take_turns_in_a_callable():
+    inside, most = [], []
+
+    def ppf(u):
+        inside.append(1)
+        time.sleep(0.002)
+        most.append(len(inside))
+        return u + 0 * inside.pop()
+
+    arrays = [
+        fastrv.dask.sample(fastrv.default_rng(i), fastrv.Inversion(ppf), 200, 10) for i in (1, 2)
+    ]
+    sum(arrays).compute(num_workers=4)
+    assert len(most) >= 40 and max(most) == 1
+
+
+def test_a_worker_builds_a_table_once(monkeypatch):
+    built, build = [], fastrv.Discrete._build
+    lazy = fastrv.dask.sample(fastrv.default_rng(1), fastrv.Discrete(np.arange(9)), 100, 10)
+    monkeypatch.setattr(fastrv.Discrete, "_build", lambda *given: built.append(1) or build(*given))
+    with ThreadPoolExecutor(1) as pool:  # the scheduler still pickles every task
+        found = lazy.compute(scheduler="processes", pool=pool)
+    assert len(built) == 1 and (found == lazy.compute()).all()
+
+
+def test_dask_makes_its_own_generator_from_ours():
+    lazy = dask.array.random.default_rng(fastrv.default_rng(1)).normal(size=20, chunks=10)
+    expected = [child.normal(size=10) for child in fastrv.default_rng(1).spawn(2)]
+    assert (lazy.compute() == np.concatenate(expected)).all()
