@@ -1,29 +1,14 @@
 """How many threads to use, and how they share the pieces of one call."""
 
-import math
 import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+
+from .quota import cpu_quota
 
 # Below this many values a thread costs more to start than it saves.
 VALUES_PER_THREAD = 2**18
-
-
-@cache
-def _container_quota() -> float:
-    """The cores' worth of time that a cgroup grants, which affinity does not show."""
-    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        with suppress(OSError, ValueError):
-            fields = []
-            for name in names:
-                with open(f"/sys/fs/cgroup/{name}") as file:
-                    fields += file.read().split()
-            quota, period = map(int, fields)
-            if quota > 0:
-                return math.ceil(quota / period)
-    return math.inf
 
 
 def default_threads() -> int:
@@ -36,7 +21,7 @@ def default_threads() -> int:
     if setting.isdecimal() and int(setting) >= 1:
         return int(setting)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return int(min(cores or 1, _container_quota()))
+    return int(min(cores or 1, cpu_quota()))
 
 
 def share(
