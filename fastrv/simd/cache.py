@@ -9,6 +9,7 @@ import hashlib
 import os
 import pickle
 import shutil
+import stat
 import sys
 from contextlib import suppress
 from functools import cache
@@ -21,6 +22,8 @@ USERS, _MOST_OF_USERS = "user-", 256
 _UNKNOWN = "unknown-"
 # Those of Numba's settings that change machine code.
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
+# For each key that this process has used: the folder that holds it, or why none does.
+outcomes: dict[str, Path | str] = {}
 
 
 def _digest(data: bytes) -> str:
@@ -66,8 +69,30 @@ def folders() -> list[Path]:
     installation = f"fastrv-{_digest(bytes(_PACKAGE))}"
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen, installation, version)]
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return [_PACKAGE / "__pycache__" / "kernels" / version, Path(user_cache, installation, version)]
+    found = [_PACKAGE / "__pycache__" / "kernels" / version]
+    if os.path.isabs(chosen := os.environ.get("XDG_CACHE_HOME", "")):
+        found.append(Path(chosen, installation, version))
+    elif os.path.isabs(home := os.path.expanduser("~")) and os.path.isdir(home):
+        found.append(Path(home, ".cache", installation, version))
+    return found
+
+
+def _is_private(status: os.stat_result, writers: int = stat.S_IWGRP | stat.S_IWOTH) -> bool:
+    if not hasattr(os, "geteuid"):
+        return True
+    return status.st_uid in (0, os.geteuid()) and not status.st_mode & writers
+
+
+def _require_trust(*own: Path, base: Path) -> None:
+    """An entry is a pickle and machine code: whoever could write it could run anything as us."""
+    status = base.stat()
+    # The base is not ours alone. In a sticky one, such as /tmp, nobody can replace our folders.
+    doubtful = (
+        [] if _is_private(status, 0 if status.st_mode & stat.S_ISVTX else stat.S_IWOTH) else [base]
+    )
+    doubtful += [folder for folder in own if not _is_private(folder.stat())]
+    if doubtful:
+        raise PermissionError(f"{doubtful[0]} belongs to another user, or others can write to it")
 
 
 def _file_name(key: str) -> str:
@@ -79,15 +104,20 @@ def _file_name(key: str) -> str:
     cpu = cpu_target.target_context.codegen().magic_tuple()
     versions = sys.version, numba.__version__, llvmlite.__version__, numpy.__version__
     settings = [repr(getattr(numba.config, name, None)) for name in _SETTINGS]
-    return USERS * key.startswith(USERS) + _digest(repr((key, cpu, versions, settings)).encode())
+    identity = key, source_version(), cpu, versions, settings
+    return USERS * key.startswith(USERS) + _digest(repr(identity).encode())
 
 
 def load(key: str) -> Any:
     """The entry saved under `key` for this CPU and these versions, or None."""
     for folder in folders():
         with suppress(OSError):
-            checksum, _, payload = (folder / _file_name(key)).read_bytes().partition(b"\n")
-            if checksum == _digest(payload).encode():
+            _require_trust(folder, folder.parent, base=folder.parents[1])
+            with open(folder / _file_name(key), "rb") as file:
+                is_trusted = _is_private(os.fstat(file.fileno()))
+                checksum, _, payload = file.read().partition(b"\n")
+            if is_trusted and checksum == _digest(payload).encode():
+                outcomes[key] = folder
                 return pickle.loads(payload)
     return None
 
@@ -95,17 +125,20 @@ def load(key: str) -> Any:
 def save(key: str, entry: Any) -> None:
     from numba.core.serialize import dumps
 
-    payload = dumps(entry)
+    payload, outcomes[key] = dumps(entry), "the source changed while this process ran"
     for folder in folders():
         draft = folder / f"{os.urandom(8).hex()}.tmp"
         try:
             _create(folder)
-            draft.write_bytes(_digest(payload).encode() + b"\n" + payload)
+            with open(draft, "xb", opener=lambda path, flags: os.open(path, flags, 0o644)) as file:
+                file.write(_digest(payload).encode() + b"\n" + payload)
             draft.replace(folder / _file_name(key))
             if key.startswith(USERS):
                 _drop_oldest(folder)
+            outcomes[key] = folder
             return
-        except OSError:
+        except OSError as error:
+            outcomes[key] = str(error)
             with suppress(OSError):
                 draft.unlink()
 
@@ -119,8 +152,17 @@ def _drop_oldest(folder: Path) -> None:
 
 def _create(folder: Path) -> None:
     """Make the folder, and drop those of this installation's earlier source."""
+    parent, base = folder.parents[:2]
     if not folder.is_dir():
-        folder.mkdir(parents=True, exist_ok=True)
-        for sibling in folder.parent.iterdir() if _is_as_imported() else ():
+        base.mkdir(0o755, parents=True, exist_ok=True)
+        _require_trust(base=base)
+        parent.mkdir(0o755, exist_ok=True)
+        if _is_private(status := parent.lstat(), 0) and stat.S_ISDIR(status.st_mode):
+            # An earlier release may have left it open to the group.
+            parent.chmod(stat.S_IMODE(status.st_mode) & ~0o022)
+        _require_trust(parent, base=base)
+        folder.mkdir(0o755, exist_ok=True)
+        for sibling in parent.iterdir() if _is_as_imported() and not parent.is_symlink() else ():
             if sibling != folder:
                 shutil.rmtree(sibling, ignore_errors=True)
+    _require_trust(folder, parent, base=base)
