@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import fastrv
+from fastrv import cli
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -21,3 +22,10 @@ settings.load_profile("seeded")
 @pytest.fixture
 def rng():
     return fastrv.default_rng(2026)
+
+
+@pytest.fixture
+def shell(tmp_path, monkeypatch):
+    """Run commands in a scratch folder, and keep them from setting the process's signals."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(cli, "STOPPING_SIGNALS", [])

@@ -21,10 +21,7 @@ from .support import environment, python
 FASTRV = [sys.executable, "-m", "fastrv"]
 
 
-@pytest.fixture(autouse=True)
-def _in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(signal, "signal", lambda *arguments: None)
+pytestmark = pytest.mark.usefixtures("shell")
 
 
 def run(line):
@@ -172,12 +169,11 @@ def start(line, **options):
     )
 
 
-@pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "full disk"])
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "full disk"])
 def test_an_unfinished_run_keeps_the_old_file(ending, tmp_path):
     def prepare():
-        import _signal
-
-        _signal.signal(signal.SIGINT, _signal.SIG_DFL)
+        for number in signal.SIGINT, signal.SIGHUP:
+            signal.signal(number, signal.SIG_DFL)
         resource.setrlimit(resource.RLIMIT_FSIZE, (2**21 if ending == "full disk" else 2**31,) * 2)
 
     (tmp_path / "x.csv").write_text("old")
@@ -191,7 +187,7 @@ def test_an_unfinished_run_keeps_the_old_file(ending, tmp_path):
             time.sleep(0.02)
         process.send_signal(getattr(signal, ending))
     assert process.communicate(timeout=120)[1].count(b"\n") <= 1
-    assert process.returncode == {"SIGINT": 130, "SIGTERM": 143, "full disk": 1}[ending]
+    assert process.returncode == (1 if ending == "full disk" else 128 + getattr(signal, ending))
     assert os.listdir() == ["x.csv"] and (tmp_path / "x.csv").read_text() == "old"
 
 
@@ -200,6 +196,14 @@ def test_a_link_and_the_mode_of_the_old_file_survive(tmp_path):
     os.symlink("real.npy", "x.npy")
     assert len(sampled("normal -n 3")) == 3
     assert os.path.islink("x.npy") and os.stat("real.npy").st_mode & 0o777 == 0o600
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+def test_the_owner_of_the_old_file_survives(tmp_path):
+    (tmp_path / "x.npy").touch(0o640)
+    os.chown("x.npy", 1234, 5678)
+    assert len(sampled("normal -n 3")) == 3
+    assert (os.stat("x.npy").st_uid, os.stat("x.npy").st_gid) == (1234, 5678)
 
 
 @pytest.mark.parametrize(

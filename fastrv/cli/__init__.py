@@ -8,12 +8,14 @@ from contextlib import suppress
 from typing import Any
 
 from .. import __version__
+from ..simd.compiler import STOPPING_SIGNALS
 from . import commands
-from .arguments import UsageError, closest
 from .console import claim_standard_streams, silence, tell
+from .errors import UsageError, closest
 
 _COMMANDS = {
     "sample": commands.sample,
+    "table": commands.table,
     "check": commands.check,
     "list": commands.list_distributions,
     "bytes": commands.raw_bytes,
@@ -38,6 +40,8 @@ def _dispatch(arguments: list[str]) -> int:
 
 def _say(kind: str, message: Any) -> None:
     tell(f"fastrv: {kind}: {' '.join(str(message).split())}")
+    for note in getattr(message, "__notes__", ()):
+        tell(note)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -45,7 +49,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     claim_standard_streams()
     with suppress(ValueError):  # only the main thread may set a handler
         # Leaving by an exception removes the unfinished file.
-        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+        for number in STOPPING_SIGNALS:
+            if signal.getsignal(number) == signal.SIG_DFL:  # so nohup keeps its effect
+                signal.signal(number, lambda number, frame: sys.exit(128 + number))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *details, **more: _say("warning", message)

@@ -3,112 +3,42 @@
 from __future__ import annotations
 
 import argparse
-import difflib
 import inspect
 import re
 import secrets
 from collections.abc import Callable, Iterable
-from decimal import Decimal, InvalidOperation
 from functools import partial
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
-from .. import distributions
 from ..core.distribution import Distribution
 from ..engines import LCG, Engine, Philox, Xoshiro
 from ..generator import Generator
 from ..generator.documentation import parameter_section
-from ..methods.discrete import Discrete
 from .console import tell
+from .errors import UsageError, closest
+from .expression import is_expression, parse
+from .input import read_parameter
+from .sheets import Hints
+from .values import LAWS, count, integer, number_reader, numbers
 
-LAWS: dict[str, type[Distribution]] = {
-    re.sub(r"(?<=.)(?=[A-Z])", "-", law.__name__).lower(): law
-    for law in sorted(
-        [*(getattr(distributions, name) for name in distributions.__all__), Discrete],
-        key=lambda law: law.__name__,
-    )
-}
-_ENGINES: dict[str, Callable[[int], Engine]] = {
+_ENGINES: dict[str, Callable[[Any], Engine]] = {
     "xoshiro": Xoshiro,
     "philox": Philox,
     **{preset.__name__: preset for preset in (LCG.minstd, LCG.drand48, LCG.mmix, LCG.randu)},
 }
 
 
-class UsageError(ValueError):
-    """A mistake on the command line."""
+_FILE = re.compile(r".*\.(npy|csv|tsv|txt|parquet|pq)", re.IGNORECASE | re.DOTALL)
+# A parameter that has no rule is a vector, but for these.
+_AXES = {"cov": 2, "tol": 0}
 
 
-def closest(kind: str, name: str, choices: Iterable[str]) -> str:
-    """The choice that `name` spells, with - or _ in any case; or an error with a suggestion."""
-    choices = list(choices)
-    spelt = name.replace("_", "-").lower()
-    if spelt in choices:
-        return spelt
-    if guesses := difflib.get_close_matches(spelt, choices, 1):
-        raise UsageError(f"unknown {kind} {name!r}; did you mean {guesses[0]!r}?")
-    listing = "see `fastrv list`" if kind == "distribution" else f"choose from {', '.join(choices)}"
-    raise UsageError(f"unknown {kind} {name!r}; {listing}")
-
-
-def integer(text: str) -> int:
-    """A whole number typed as 1000000, 1_000_000 or 1e6, read exactly."""
-    try:
-        number = Decimal(text)
-        if number.is_finite() and number.adjusted() < 400 and number == number.to_integral_value():
-            return int(number)
-    except InvalidOperation:
-        pass
-    raise argparse.ArgumentTypeError(f"must be a whole number, got {text!r}")
-
-
-def count(text: str) -> int:
-    if (number := integer(text)) < 0:
-        raise argparse.ArgumentTypeError(f"must not be negative, got {text!r}")
-    return number
-
-
-def load_npy(path: str) -> np.ndarray:
-    try:
-        return np.lib.format.open_memmap(path, mode="r")
-    except OSError as error:
-        raise UsageError(f"cannot read {path}: {error.strerror}") from None
-    except (ValueError, EOFError) as error:
-        raise UsageError(f"{path} is not a .npy file of numbers: {error}") from None
-
-
-def _real(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"must be a number, a list or a .npy file, got {text!r}"
-        ) from None
-
-
-def _natural(text: str) -> float:
-    """An int if it is typed as one."""
-    return integer(text) if re.fullmatch(r"\s*[-+]?[\d_]+\s*", text) else _real(text)
-
-
-def _numbers(number: Callable[[str], Any], text: str) -> Any:
-    """One number; a vector as 1,2 or [1, 2]; a matrix as 1,0;0,1 or [[1, 0], [0, 1]]; a file."""
-    if text.lower().endswith(".npy"):
-        try:
-            return load_npy(text)
-        except UsageError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-    if not re.search(r"[][,;]|\S\s+\S", text):
-        return number(text)
-    lines = re.sub(r"\]\s*,?\s*\[", ";", text).split(";")
-    rows = [
-        [number(cell) for cell in re.split(r"\s*,\s*|\s+", line.strip("[] \n").removesuffix(","))]
-        for line in lines
-    ]
-    if len({len(row) for row in rows}) > 1:
-        raise argparse.ArgumentTypeError(f"rows must be equally long, got {text!r}")
-    return rows if len(rows) > 1 or re.match(r"\s*\[\s*\[", text) else rows[0]
+def _typed_or_file(number: Callable[[str], Any], text: str) -> Any:
+    """A file stays a name until the options that say how to read it are known."""
+    return Path(text) if _FILE.fullmatch(text) else numbers(number, text)
 
 
 def parameters(law: type[Distribution]) -> dict[str, inspect.Parameter]:
@@ -124,12 +54,27 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise UsageError(message)
 
-    def add_stream_options(self) -> None:
+    def add_stream_options(self, engines: Iterable[str] = _ENGINES) -> None:
         self.add_argument(
             "--seed", type=count, help="by default a fresh one, printed to standard error"
         )
+        self.set_defaults(chose_seed=False)
         self.add_argument("--start", type=count, default=0, help="the position of the first value")
-        self.add_argument("--engine", default="xoshiro", help=", ".join(_ENGINES))
+        self.add_argument("--engine", default="xoshiro", help=", ".join(engines))
+
+    def add_output_options(self, formats: Iterable[str]) -> None:
+        self.add_argument(
+            "-n", "--size", type=count, required=True, metavar="N", help="how many: 1e9, 1_000_000"
+        )
+        self.add_argument(
+            "-o", "--output", default="-", metavar="FILE", help="by default standard output"
+        )
+        self.add_argument(
+            "--format", help=f"{', '.join(formats)}; by default from the extension, or csv"
+        )
+
+    def add_threads_option(self) -> None:
+        self.add_argument("--threads", type=count, help="the most threads to use")
 
     def add_parameters(self, law: type[Distribution]) -> None:
         group = self.add_argument_group("parameters")
@@ -141,14 +86,12 @@ class Parser(argparse.ArgumentParser):
                 names.split(", "), " ".join(note.replace("`", "").replace("%", "%%").split())
             )
         for flag, parameter in parameters(law).items():
-            name, default, rule = parameter.name, parameter.default, law._rules.get(parameter.name)
+            name, default = parameter.name, parameter.default
             options: dict[str, Any] = {"required": default is parameter.empty}
             if parameter.annotation == "bool":
                 options["action"] = argparse.BooleanOptionalAction
             elif not parameter.annotation.startswith("str"):
-                options["type"] = partial(
-                    _numbers, _natural if rule is None else integer if rule.kind is int else _real
-                )
+                options["type"] = partial(_typed_or_file, number_reader(law, parameter))
                 if parameter.annotation == "int":
                     options["type"] = integer
             note = notes[name] + (
@@ -174,51 +117,79 @@ class Parser(argparse.ArgumentParser):
                 tokens.append(closest("option", flag, self._option_string_actions) + equals + value)
             else:
                 tokens.append(token)
-        return self.parse_args(tokens)
+        return (
+            self.parse_intermixed_args(tokens)
+            if self._get_positional_actions()
+            else self.parse_args(tokens)
+        )
 
 
 def read_with_law(parser: Parser, arguments: list[str]) -> tuple[argparse.Namespace, Distribution]:
-    """Parse ``DIST [--PARAM VALUE ...]`` and the parser's own options."""
+    """Parse ``DIST [--PARAM VALUE ...]`` or an expression, and the parser's own options."""
     parser.add_stream_options()
     parser.add_argument("--dtype", help="float64, float32, or an integer type for counts")
-    parser.add_argument("--threads", type=count, help="the most threads to use")
+    parser.add_threads_option()
+    group = parser.add_argument_group("for csv files that are ambiguous")
+    group.add_argument(
+        "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,"
+    )
+    group.add_argument(
+        "--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names"
+    )
     if not arguments or arguments[0].startswith("-"):
         parser.prog += " DIST [--PARAM VALUE ...]"
         parser.epilog = (
-            "`fastrv list` shows the distributions; DIST --help describes its parameters."
+            "`fastrv list` shows the distributions; DIST --help describes its parameters. "
+            "DIST may also be an expression, such as 'Truncated(Gamma(shape=3), 1, inf)'."
         )
         if {"-h", "--help"} & set(arguments):
             parser.parse_args(["--help"])
         raise UsageError("name a distribution first; see `fastrv list`")
+    if is_expression(arguments[0]):
+        parser.prog += " EXPRESSION"
+        return parser.read(arguments[1:]), parse(arguments[0])
     name = closest("distribution", arguments[0], LAWS)
     law = LAWS[name]
     parser.prog += f" {name}"
     parser.description = summary(law)
-    parser.epilog = "Vectors are typed 1,2,3 and matrices '1,0;0,1', or come from a .npy file."
+    parser.epilog = "Type vectors as 1,2,3 and matrices as '1,0;0,1', or name a file."
     parser.add_parameters(law)
     options = parser.read(arguments[1:])
     given = {
-        key[4:]: value
+        key[4:]: _from_file(law, key[4:], value, options) if isinstance(value, Path) else value
         for key, value in vars(options).items()
         if key.startswith("law_") and value is not None
     }
     return options, law(**given)
 
 
+def _from_file(law: type[Distribution], name: str, path: Path, options: argparse.Namespace) -> Any:
+    axes = law._rules[name].core_ndim if name in law._rules else _AXES.get(name, 1)
+    try:
+        return read_parameter(str(path), axes, hints_of(options))
+    except UsageError as error:
+        raise UsageError(f"argument --{name.replace('_', '-')}: {error}") from None
+
+
+def hints_of(options: argparse.Namespace) -> Hints:
+    return Hints(options.decimal, options.header)
+
+
 def summary(law: type) -> str:
     return (law.__doc__ or "").partition("\n")[0].replace("`", "")
 
 
-def make_generator(options: argparse.Namespace) -> Generator:
+def make_generator(options: argparse.Namespace, spawn_key: tuple[int, ...] = ()) -> Generator:
     """The generator that the options ask for. Call `announce_seed` once all of them are checked."""
-    engine = closest("engine", options.engine, _ENGINES)
-    options.chose_seed = options.seed is None
-    if options.chose_seed:
+    engine = _ENGINES[closest("engine", options.engine, _ENGINES)]
+    if options.seed is None:
         # An odd seed below 2**30 suits every LCG.
         options.seed = (
-            secrets.randbits(63) if isinstance(_ENGINES[engine], type) else secrets.randbits(30) | 1
+            secrets.randbits(63) if isinstance(engine, type) else secrets.randbits(30) | 1
         )
-    rng = Generator(_ENGINES[engine](options.seed), threads=getattr(options, "threads", None))
+        options.chose_seed = True
+    seed = np.random.SeedSequence(options.seed, spawn_key=spawn_key) if spawn_key else options.seed
+    rng = Generator(engine(seed), threads=getattr(options, "threads", None))
     rng.seek(options.start)
     return rng
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import itertools
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from .. import diagnostics
+from ..core.distribution import Distribution
 from ..core.formula import FORMULAS
 from ..core.layout import CHUNK
 from ..core.words import raw_words
@@ -24,22 +25,21 @@ from ..simd.jit import JITTED
 from ..simd.routine import ROUTINES
 from . import console
 from .arguments import (
-    LAWS,
     Parser,
-    UsageError,
     announce_seed,
-    closest,
-    count,
-    load_npy,
+    hints_of,
     make_generator,
     parameters,
     read_with_law,
     summary,
 )
-from .output import FORMATS, destination, pick_format, write_all
+from .columns import COLUMN_ENGINES, named_samplers, names_of, spawn_key_of
+from .errors import UsageError, closest
+from .input import read_sample
+from .output import FORMATS, Field, destination, pick_format, rows_per_chunk, write_all
+from .values import LAWS, count
 
-# Long enough to repay starting threads.
-_VALUES_PER_CHUNK = 2**22
+_TABLE_FORMATS = "csv", "parquet"
 
 
 def _progress(total: int, unit: str, wanted: bool = True) -> Any:
@@ -56,43 +56,77 @@ def _progress(total: int, unit: str, wanted: bool = True) -> Any:
     )
 
 
-def _counted(chunks: Iterable[np.ndarray], bar: Any) -> Iterator[np.ndarray]:
-    for chunk in chunks:
-        yield chunk
-        bar.update(len(chunk))
+def _counted(chunks: Iterable[Sequence[np.ndarray]], bar: Any) -> Iterator[Sequence[np.ndarray]]:
+    for arrays in chunks:
+        yield arrays
+        bar.update(len(arrays[0]))
+
+
+def _write(
+    options: Any,
+    name: str,
+    sources: Sequence[tuple[Generator, Distribution, list[str]]],
+    dtype: str | None = None,
+) -> None:
+    """Stream the samplers side by side, each from its generator and under its column names."""
+    fields = [
+        Field(names, (options.size, *dist.event_shape), np.dtype(dtype or dist.dtype))
+        for _, dist, names in sources
+    ]
+    rows = rows_per_chunk(fields, name)
+    chunks = [
+        rng.chunks(dist, options.size, rows, dtype=dtype, copy=False) for rng, dist, _ in sources
+    ]
+    with destination(options.output, binary=name != "csv") as file:
+        announce_seed(options)
+        with _progress(options.size, " rows", not file.isatty()) as bar:
+            FORMATS[name](file, _counted(zip(*chunks, strict=True), bar), fields)
 
 
 def sample(arguments: list[str]) -> None:
     """Draw from a distribution, to a file or standard output."""
     parser = Parser("sample", sample.__doc__)
-    parser.add_argument(
-        "-n", "--size", type=count, required=True, metavar="N", help="how many: 1e9, 1_000_000"
-    )
-    parser.add_argument(
-        "-o", "--output", default="-", metavar="FILE", help="by default standard output"
-    )
-    parser.add_argument(
-        "--format", help=f"{', '.join(FORMATS)}; by default from the extension, or csv"
-    )
+    parser.add_output_options(FORMATS)
     options, dist = read_with_law(parser, arguments)
-    name, rng = pick_format(options.output, options.format), make_generator(options)
-    rows = max(1, _VALUES_PER_CHUNK // max(math.prod(dist.event_shape), 1))
-    chunks = rng.chunks(dist, options.size, rows, dtype=options.dtype, copy=False)
-    shape, dtype = (options.size, *dist.event_shape), np.dtype(options.dtype or dist.dtype)
-    with destination(options.output, binary=name != "csv") as file:
-        announce_seed(options)
-        with _progress(options.size, " values", not file.isatty()) as bar:
-            FORMATS[name](file, _counted(chunks, bar), shape, dtype)
+    name = pick_format(options.output, options.format)
+    _write(
+        options,
+        name,
+        [(make_generator(options), dist, names_of(dist, "value", "x"))],
+        options.dtype,
+    )
+
+
+def table(arguments: list[str]) -> None:
+    """Draw named, independent columns, to a file or standard output."""
+    parser = Parser("table", table.__doc__)
+    parser.add_argument(
+        "columns", nargs="+", metavar="NAME=EXPRESSION", help="such as visits='Poisson(3)'"
+    )
+    parser.add_output_options(_TABLE_FORMATS)
+    parser.add_stream_options(COLUMN_ENGINES)
+    parser.add_threads_option()
+    options = parser.read(arguments)
+    closest("engine for a table", options.engine, COLUMN_ENGINES)
+    name = pick_format(options.output, options.format, _TABLE_FORMATS)
+    sources = [
+        (make_generator(options, spawn_key_of(column)), dist, names)
+        for column, dist, names in named_samplers(options.columns)
+    ]
+    _write(options, name, sources)
 
 
 def check(arguments: list[str]) -> int:
-    """Test a fresh sample, or a .npy file, against a distribution. Exits with 1 if it fails."""
+    """Test a fresh sample, or a file, against a distribution. Exits with 1 if it fails."""
     parser = Parser("check", check.__doc__)
     source = parser.add_mutually_exclusive_group()
     source.add_argument(
         "-n", "--size", type=count, default=10**6, metavar="N", help="the size of a fresh sample"
     )
-    source.add_argument("-i", "--input", metavar="FILE.npy", help="the sample to test")
+    source.add_argument(
+        "-i", "--input", metavar="FILE", help="npy, csv or parquet; - is standard input"
+    )
+    parser.add_argument("--column", help="the name of the column to test, or its number from 1")
     parser.add_argument(
         "--plot", metavar="FILE.png", help="also draw a histogram, Q-Q plot and scatter"
     )
@@ -107,7 +141,9 @@ def check(arguments: list[str]) -> int:
             figure.canvas.get_supported_filetypes(),
         )
     if options.input:
-        values = load_npy(options.input)
+        values = read_sample(options.input, options.column, hints_of(options), options.dtype)
+    elif options.column:
+        raise UsageError("--column goes with --input")
     else:
         values = make_generator(options).sample(dist, options.size, dtype=options.dtype)
         announce_seed(options)
@@ -193,19 +229,27 @@ def raw_bytes(arguments: list[str]) -> None:
                 return
 
 
-def warmup(arguments: list[str]) -> None:
-    """Compile every kernel into the disk cache, as for a container image."""
-    Parser("warmup", warmup.__doc__).read(arguments)
-    work: list[Any] = [
+def _kernels() -> list[Any]:
+    return [
         *JITTED,
         *ROUTINES,
         *(routine for formula in FORMULAS for routine in formula.routines()),
         *(e.builders.routine(key) for e in LawEntry.all.values() for key in e.builders.usual()),
     ]
+
+
+def warmup(arguments: list[str]) -> None:
+    """Compile every kernel into the disk cache, as for a container image."""
+    Parser("warmup", warmup.__doc__).read(arguments)
+    work = _kernels()
     with _progress(len(work), " kernels") as bar:
         for item in work:
             item.load()
             bar.update()
-    if not (folder := next((folder for folder in cache.folders() if folder.is_dir()), None)):
-        raise OSError("no cache folder is writable: set NUMBA_CACHE_DIR to one that is")
-    print(f"{len(work)} kernels are ready in {folder}")
+    outcomes = list(cache.outcomes.values())
+    if reasons := [outcome for outcome in outcomes if isinstance(outcome, str)]:
+        raise OSError(
+            f"{len(reasons)} kernels were not saved ({reasons[0]}): set NUMBA_CACHE_DIR to a "
+            "writable folder of your own"
+        )
+    print(f"{len(work)} kernels are ready in {' and '.join(map(str, dict.fromkeys(outcomes)))}")

@@ -6,23 +6,53 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from ..core.layout import CHUNK, pieces
 from ..extras import require
-from .arguments import UsageError, closest
+from .errors import UsageError, closest
 
-Writer = Callable[[BinaryIO, Iterable[np.ndarray], tuple[int, ...], np.dtype], None]
+# Long enough to repay starting threads.
+_VALUES_PER_CHUNK = 2**22
+# Parquet keeps a note on each column of each row group until the end, so wide groups are long.
+_ROWS_PER_GROUP, _VALUES_PER_GROUP, _BYTES_PER_NOTE = 2**12, 2**25, 1600
+_WIDEST_WITH_STATISTICS = 1000
 
 
-def _raw(
-    file: BinaryIO, chunks: Iterable[np.ndarray], shape: tuple[int, ...], dtype: np.dtype
-) -> None:
-    for chunk in chunks:
+class Field(NamedTuple):
+    """The values of one sampler. `shape` begins with the rows. A vector has several names."""
+
+    names: list[str]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+
+# Each chunk has an array for each field.
+Chunks = Iterable[Sequence[np.ndarray]]
+Writer = Callable[[BinaryIO, Chunks, Sequence[Field]], None]
+
+
+def rows_per_chunk(fields: Sequence[Field], format_name: str) -> int:
+    width = max(1, sum(len(field.names) for field in fields))
+    rows = max(1, _VALUES_PER_CHUNK // width)
+    if format_name == "parquet":
+        rows = max(rows, min(_ROWS_PER_GROUP, _VALUES_PER_GROUP // width))
+        if (notes := -(-fields[0].shape[0] // rows) * width * _BYTES_PER_NOTE) > 2**30:
+            warnings.warn(
+                f"the index of this parquet file will take about {notes / 1e9:.2g} GB of memory: "
+                "write shards with --start, or another format",
+                stacklevel=1,
+            )
+    return rows
+
+
+def _raw(file: BinaryIO, chunks: Chunks, fields: Sequence[Field]) -> None:
+    for (chunk,) in chunks:
         write_all(file, chunk.reshape(-1).view(np.uint8).data)
 
 
@@ -33,42 +63,42 @@ def write_all(file: BinaryIO, data: Any) -> None:
         rest = rest[file.write(rest) :]
 
 
-def _npy(
-    file: BinaryIO, chunks: Iterable[np.ndarray], shape: tuple[int, ...], dtype: np.dtype
-) -> None:
+def _npy(file: BinaryIO, chunks: Chunks, fields: Sequence[Field]) -> None:
+    _, shape, dtype = fields[0]
     header = {"descr": np.lib.format.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
     np.lib.format.write_array_header_1_0(file, header)
-    _raw(file, chunks, shape, dtype)
+    _raw(file, chunks, fields)
 
 
-def _column_names(shape: tuple[int, ...]) -> list[str]:
-    return [f"x{j}" for j in range(shape[1])] if len(shape) > 1 else ["value"]
-
-
-def _csv(
-    file: BinaryIO, chunks: Iterable[np.ndarray], shape: tuple[int, ...], dtype: np.dtype
-) -> None:
-    names = _column_names(shape)
-    write_all(file, f"{','.join(names)}\n".encode())
+def _csv(file: BinaryIO, chunks: Chunks, fields: Sequence[Field]) -> None:
+    write_all(file, f"{','.join(name for field in fields for name in field.names)}\n".encode())
     # repr is the shortest text that reads back as the same float64, and so the same float32.
-    line = ",".join(["%d" if dtype.kind in "biu" else "%r"] * len(names)) + "\n"
-    for chunk in chunks:
-        for low, high in pieces(len(chunk), max(1, CHUNK // len(names))):
-            write_all(
-                file, (line * (high - low) % tuple(chunk[low:high].ravel().tolist())).encode()
-            )
+    forms = ["%d" if field.dtype.kind in "biu" else "%r" for field in fields for _ in field.names]
+    line = ",".join(forms) + "\n"
+    for arrays in chunks:
+        for low, high in pieces(len(arrays[0]), max(1, CHUNK // len(forms))):
+            # Objects keep each column's own type.
+            parts = [x[low:high].astype(object) if len(arrays) > 1 else x[low:high] for x in arrays]
+            cells = np.column_stack(parts).ravel().tolist()
+            write_all(file, (line * (high - low) % tuple(cells)).encode())
 
 
-def _parquet(
-    file: BinaryIO, chunks: Iterable[np.ndarray], shape: tuple[int, ...], dtype: np.dtype
-) -> None:
+def _parquet(file: BinaryIO, chunks: Chunks, fields: Sequence[Field]) -> None:
     arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
-    schema = arrow.schema([(name, arrow.from_numpy_dtype(dtype)) for name in _column_names(shape)])
-    with parquet.ParquetWriter(file, schema, use_dictionary=dtype.kind != "f") as writer:
-        for chunk in chunks:
-            writer.write_table(
-                arrow.table(list(chunk.reshape(len(chunk), len(schema)).T), schema=schema)
+    columns = [(name, field.dtype) for field in fields for name in field.names]
+    schema = arrow.schema([(name, arrow.from_numpy_dtype(dtype)) for name, dtype in columns])
+    with parquet.ParquetWriter(
+        file,
+        schema,
+        use_dictionary=[name for name, dtype in columns if dtype.kind != "f"] or False,
+        write_statistics=len(columns) <= _WIDEST_WITH_STATISTICS,
+    ) as writer:
+        for arrays in chunks:
+            parts = (
+                x.reshape(len(x), len(field.names)).T
+                for x, field in zip(arrays, fields, strict=True)
             )
+            writer.write_table(arrow.table([x for part in parts for x in part], schema=schema))
 
 
 FORMATS: dict[str, Writer] = {"npy": _npy, "raw": _raw, "csv": _csv, "parquet": _parquet}
@@ -95,7 +125,7 @@ def _is_special(path: str) -> bool:
     return bool(_descriptor(path)) or (os.path.exists(path) and not os.path.isfile(path))
 
 
-def pick_format(path: str, name: str | None) -> str:
+def pick_format(path: str, name: str | None, formats: Sequence[str] = (*FORMATS,)) -> str:
     if name is None:
         extension = os.path.splitext(path)[1][1:].lower()
         name = _OTHER_EXTENSIONS.get(extension, extension)
@@ -103,10 +133,10 @@ def pick_format(path: str, name: str | None) -> str:
             if path != "-" and not _is_special(path):
                 raise UsageError(
                     f"cannot tell the format of {path}: give --format, or end it in "
-                    f".{', .'.join(FORMATS)}"
+                    f".{', .'.join(formats)}"
                 )
             name = "csv"
-    name = closest("format", name, FORMATS)
+    name = closest("format", name, formats)
     if name == "parquet":
         require("pyarrow.parquet", "parquet")
     return name
@@ -127,6 +157,18 @@ def destination(path: str, *, binary: bool) -> Iterator[BinaryIO]:
     except OSError as error:
         place = "standard output" if path == "-" else path
         raise OSError(f"cannot write {place}: {error.strerror or error}") from None
+
+
+def _take_after(target: str, draft: str) -> None:
+    """Give the draft the owner, group, mode and access list of the file, as far as we may."""
+    status = os.stat(target)
+    for owner in (-1, status.st_uid) if hasattr(os, "chown") else ():
+        with suppress(OSError):
+            os.chown(draft, owner, status.st_gid)
+    with suppress(OSError):
+        shutil.copystat(target, draft)
+        os.utime(draft)
+    shutil.copymode(target, draft)
 
 
 @contextmanager
@@ -152,7 +194,7 @@ def _open(path: str) -> Iterator[BinaryIO]:
     try:
         with open(draft, "xb") as file:
             with suppress(FileNotFoundError):
-                shutil.copymode(target, draft)
+                _take_after(target, draft)
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -1,0 +1,145 @@
+"""Reads a sample or a parameter from npy, parquet or csv, known by its content."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..extras import require
+from .cells import joined
+from .errors import UsageError
+from .sheets import Hints, Sheet
+
+_NPY, _PARQUET = b"\x93NUMPY", b"PAR1"
+_UNREADABLE = {
+    b"PK\x03\x04": "a workbook or a zip archive: save the sheet as csv",
+    b"\xd0\xcf\x11\xe0": "a workbook: save the sheet as csv",
+    b"\x1f\x8b": "compressed: unpack it, as with `gzip -dc FILE | fastrv check ... --input -`",
+}
+
+
+class _Parquet:
+    """Has what `Sheet` has."""
+
+    def __init__(self, file: Any, source: str) -> None:
+        self._arrow, self._source = require("pyarrow", "parquet"), source
+        self._file = self._attempt(require("pyarrow.parquet", "parquet").ParquetFile, file)
+        schema, types = self._file.schema_arrow, self._arrow.types
+        index = (schema.pandas_metadata or {}).get("index_columns", [])
+        self.names, kinds = schema.names, (types.is_integer, types.is_floating, types.is_boolean)
+        self._numbers = [j for j, t in enumerate(schema.types) if any(kind(t) for kind in kinds)]
+        self.numeric = [j for j in self._numbers if self.names[j] not in index]
+        self.text = [
+            j
+            for j, name in enumerate(self.names)
+            if j and j not in self._numbers and name not in index
+        ]
+
+    def _attempt(self, work: Any, *arguments: Any) -> Any:
+        try:
+            return work(*arguments)
+        except (OSError, self._arrow.ArrowException) as error:
+            raise UsageError(f"{self._source} is not a whole parquet file: {error}") from None
+
+    def read(self, columns: Sequence[int]) -> np.ndarray:
+        arrays = []
+        for j in columns:
+            name = self.names[j]
+            if j not in self._numbers or self.names.count(name) > 1:
+                raise UsageError(f"{self._source}: {name!r} does not name one column of numbers")
+            column = self._attempt(self._file.read, [name]).column(0)
+            if column.null_count:
+                row = column.is_null().to_numpy().argmax() + 1
+                raise UsageError(f"{self._source}, row {row}: column {name!r} is empty")
+            arrays.append(column.to_numpy())
+        return np.column_stack(joined(arrays))
+
+
+def _load_npy(file: Any, source: str) -> np.ndarray:
+    try:
+        if isinstance(file, str):
+            return np.lib.format.open_memmap(file, mode="r")
+        return np.lib.format.read_array(file)
+    except (ValueError, EOFError) as error:
+        raise UsageError(f"{source} is not a .npy file of numbers: {error}") from None
+
+
+def _open(path: str, hints: Hints, axes: int | None) -> np.ndarray | Sheet | _Parquet:
+    source = "standard input" if path == "-" else path
+    try:
+        if path == "-":
+            if sys.stdin is None or sys.stdin.isatty():
+                raise UsageError("--input - needs data on standard input")
+            data = sys.stdin.buffer.read()
+        else:
+            with open(path, "rb") as file:
+                data = file.read(len(_NPY))
+                if not (os.path.isfile(path) and data.startswith((_NPY, _PARQUET))):
+                    data += file.read()
+    except OSError as error:
+        raise UsageError(f"cannot read {source}: {error.strerror}") from None
+    binary = path if path != "-" and os.path.isfile(path) else io.BytesIO(data)
+    if data.startswith(_NPY) or path.lower().endswith(".npy"):
+        return _load_npy(binary, source)
+    if data.startswith(_PARQUET):
+        return _Parquet(binary, source)
+    for magic, what in _UNREADABLE.items():
+        if data.startswith(magic):
+            raise UsageError(f"{source} is {what}")
+    if path.lower().endswith((".raw", ".bin")):
+        raise UsageError(f"{source} is raw, and does not say its dtype: give npy, csv or parquet")
+    return Sheet(data, source, hints, axes)
+
+
+def _pick(names: Sequence[str], numeric: Sequence[int], wanted: str | None) -> int:
+    found = list(numeric)
+    if wanted is not None:
+        found = (
+            [j for j, name in enumerate(names) if name == wanted]
+            or [j for j, name in enumerate(names) if name.casefold() == wanted.strip().casefold()]
+            or [j for j in range(len(names)) if str(j + 1) == wanted]
+        )
+    if len(found) == 1:
+        return found[0]
+    listing = ", ".join(f"{j + 1} {names[j]!r}" if names[j] else str(j + 1) for j in numeric[:12])
+    problem = "columns of numbers" if wanted is None else f"columns called {wanted!r}"
+    raise UsageError(
+        f"the input has {len(found) or 'no'} {problem}"
+        + f": give --column a name or a number from {listing}" * bool(numeric)
+    )
+
+
+def read_sample(path: str, column: str | None, hints: Hints, dtype: str | None) -> np.ndarray:
+    table = _open(path, hints, None)
+    if isinstance(table, np.ndarray):
+        if column is None:
+            return table
+        table = table.reshape(-1, table.shape[-1] if table.ndim > 1 else 1)
+        names = [f"x{j}" for j in range(table.shape[1])]
+        return table[:, _pick(names, range(len(names)), column)]
+    values = table.read([_pick(table.names, table.numeric, column)])[:, 0]
+    if isinstance(table, _Parquet) or values.dtype.kind != "f":
+        return values
+    # Text has no dtype, and the check allows a float32 its coarser rounding.
+    with np.errstate(all="ignore"):
+        narrow = values.astype(np.float32)
+    is_single = np.dtype(dtype) == np.float32 if dtype else (narrow == values).all()
+    return narrow if is_single else values
+
+
+def read_parameter(path: str, axes: int, hints: Hints) -> np.ndarray:
+    """`axes` is 1 for a vector and 2 for a matrix. Otherwise a lone row or column is a vector."""
+    table = _open(path, hints, axes)
+    if isinstance(table, np.ndarray):
+        return table
+    if not table.numeric:
+        raise UsageError(f"{path} has no column of numbers")
+    matrix = table.read(sorted(table.numeric + table.text))
+    if axes == 2 or 1 not in matrix.shape:
+        return matrix
+    return matrix.reshape(-1 if axes or matrix.size > 1 else ())
