@@ -19,6 +19,7 @@ from .plan import UNBUFFERED_CHUNK, Plan
 # A tree that needs more working memory than this has Python at its top.
 _MOST_SPACE = 2**23
 _LONGEST_PIECE = 2**20
+_FEW_PARTS = 4
 
 
 class _Combining(Node):
@@ -91,29 +92,48 @@ def _fill_group(
             copy_bytes(out + word(members[i]) * row, values.address + i * row, row)
 
 
+def _sort_by_scans(chosen: Pointer, count: Vec, parts: Vec, order: Pointer, ends: Pointer) -> None:
+    """With few parts, counting would wait on the same few cells of memory."""
+    at = Locals(place=0)
+    with count_up(0, parts) as j:
+        with count_up(0, count) as i:
+            order[at.place] = i.to(I32)
+            at.place += word(chosen[i] == j)
+        ends[j] = at.place
+
+
+def _sort_by_counting(
+    chosen: Pointer, count: Vec, parts: Vec, order: Pointer, ends: Pointer
+) -> None:
+    at = Locals(start=0)
+    with count_up(0, parts) as j:
+        ends[j] = 0
+    with count_up(0, count) as i:
+        ends[chosen[i]] += 1
+    with count_up(0, parts) as j:
+        ends[j], at.start = at.start, at.start + ends[j]
+    with count_up(0, count) as i:
+        place = ends[j := chosen[i]]
+        order[place], ends[j] = i.to(I32), place + 1
+
+
 @routine
 def _mix(address: Vec, job_address: Vec, out: Vec) -> None:
     node, job = _Combining(address).copy(), Job(job_address)
     space = Space(job.space)
     chosen, order = (
         Pointer(space.take(8 * node.piece), I64),
-        Pointer(space.take(4 * node.piece), I32),
+        Pointer(space.take(4 * node.piece + 4), I32),
     )
     ends = Pointer(space.take(8 * node.count), I64)
     with job.pieces(node.piece, space.end) as (low, piece):
         count, at = piece.count, Locals(start=0)
         piece.copy(slot=child_of(job.slot, 0)).run(node.chooser, chosen.address)
-        # A counting sort by part.
-        with count_up(0, node.count) as j:
-            ends[j] = 0
-        with count_up(0, count) as i:
-            ends[chosen[i]] += 1
-        with count_up(0, node.count) as j:
-            ends[j], at.start = at.start, at.start + ends[j]
-        with count_up(0, count) as i:
-            place = ends[j := chosen[i]]
-            order[place], ends[j] = i.to(I32), place + 1
-        at.start = 0
+        with if_else(node.count <= _FEW_PARTS) as (few, many):
+            with few:
+                _sort_by_scans(chosen, count, node.count, order, ends)
+            with many:
+                _sort_by_counting(chosen, count, node.count, order, ends)
         with count_up(0, node.count) as j:
             with count_up(at.start, end := ends[j], node.rows) as first:
                 members, target = minimum(end - first, node.rows), out + 8 * low * node.width
