@@ -100,6 +100,9 @@ def test_powers():
     power, x = f.compiled(np.power), _SIZES[_SIZES != 1]
     y = _SOURCE.uniform(-740, 705, len(x)) / np.log(x)
     assert ulps(power(x, y), mp.power, x, y).max() <= 4
+    for bases in x, np.linspace(0.3, 3, 3001):
+        y = np.linspace(-2, 2, len(bases)) * np.minimum(1, 300 / (abs(np.log(bases)) + 1e-9))
+        assert ulps(power(bases, y), mp.power, bases, y).max() <= 4
     with np.errstate(all="ignore"):
         assert_same_ends(found := power(ENDS[:, None], ENDS), expected := ENDS[:, None] ** ENDS)
         assert np.allclose(found, expected, 1e-15, 0, equal_nan=True)

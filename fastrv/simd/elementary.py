@@ -48,12 +48,16 @@ def split(x: Vec) -> tuple[Vec, Vec]:
     return exponent, (x.view(U64) - shifted_exponent).view(F64) - 1.0
 
 
-def _log_of_parts(exponent: Vec, f: Vec, small: Vec | None = None, negated: bool = False) -> Vec:
+def log_near_one(f: Vec, small: Vec | None = None) -> Vec:
+    """log(1 + f) + `small`, for the f of `split`."""
     s = f / (f + 2.0)
     z = s * s
     series = fma(z, polynomial(z, fitted.ATANH if f.dtype == F64 else fitted.ATANH_32), -f)
-    reduced = fma(s, series, f) if small is None else f + fma(s, series, small)
-    step = LN2 * 2.0**-52
+    return fma(s, series, f) if small is None else f + fma(s, series, small)
+
+
+def _log_of_parts(exponent: Vec, f: Vec, small: Vec | None = None, negated: bool = False) -> Vec:
+    reduced, step = log_near_one(f, small), LN2 * 2.0**-52
     return fma(exponent, -step, -reduced) if negated else fma(exponent, step, reduced)
 
 

@@ -4,17 +4,20 @@ The stock laws keep to the narrower and faster forms in `elementary`.
 """
 
 import math
+from collections.abc import Callable
 
 from . import coefficients as fitted
 from . import elementary
 from .elementary import LN2, LN2_REST, SMALLEST_NORMAL, exp, sincos_turns, split
-from .flow import patch
+from .flow import choose, patch
 from .special import HALF_LOG_TWO_PI, STIRLING_SERIES, normal_quantile
-from .vec import Vec, copysign, floor, fma, polynomial, where
+from .vec import F64, Vec, copysign, floor, fma, polynomial, where
 
 _TWO_THIRDS_REST = 3.700743415417188e-17
 _LOG_PI = 1.1447298858494002
 _STIRLING_FROM = 12
+# A power multiplies the error of the logarithm.
+_SMALL_POWER = 2.0
 
 
 def two_sum(a: Vec, b: Vec) -> tuple[Vec, Vec]:
@@ -68,10 +71,21 @@ def _long_log(x: Vec, extra_exponent: Vec | float) -> tuple[Vec, Vec]:
     return (high := total + low), low - (high - total)
 
 
+def _short_log(x: Vec, extra_exponent: Vec | float) -> tuple[Vec, Vec]:
+    """The same, to about 2**-54: only the part of the exponent is carried further."""
+    shifted, f = split(x)
+    exponent, near = fma(shifted, 2.0**-52, extra_exponent), elementary.log_near_one(f)
+    high = fma(exponent, LN2, near)
+    return high, fma(exponent, LN2_REST, fma(exponent, LN2, -high) + near)
+
+
 def _regular_power(x: Vec, y: Vec, extra_exponent: Vec | float = 0.0) -> Vec:
-    high, low = _long_log(x, extra_exponent)
-    product, error = two_product(y, high)
-    return exp(product, where(abs(product) < 746.0, fma(y, low, error), 0.0))
+    def by(logarithm: Callable[..., tuple[Vec, Vec]]) -> Vec:
+        high, low = logarithm(x, extra_exponent)
+        product, error = two_product(y, high)
+        return exp(product, where(abs(product) < 746.0, fma(y, low, error), 0.0))
+
+    return choose(abs(y) <= _SMALL_POWER, lambda: by(_short_log), lambda: by(_long_log), F64)
 
 
 def power(x: Vec, y: Vec) -> Vec:

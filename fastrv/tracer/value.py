@@ -108,12 +108,20 @@ def _clip(
     return x
 
 
+def _divide(tape: Tape, x: Any, y: Any) -> Value:
+    """A power of two has an exact reciprocal, and multiplying is several times faster."""
+    if type(y) in (int, float) and 2.0**-64 < abs(y) < 2.0**64 and abs(math.frexp(y)[0]) == 0.5:
+        return tape.apply("multiply", x, 1 / y)
+    return tape.apply("divide", x, y)
+
+
 def _logical(name: str) -> Callable[..., Value]:
     return lambda tape, *given: tape.apply(name, *(tape.converted(x, "b") for x in given))
 
 
 _REWRITTEN: dict[str, Callable[..., Any]] = {
     "power": Tape.power,
+    "divide": _divide,
     "clip": _clip,
     "positive": lambda tape, x: x,
     "square": lambda tape, x: x * x,
