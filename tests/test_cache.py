@@ -50,6 +50,15 @@ def test_processes_compile_at_once_then_reuse_and_repair_the_cache(tmp_path):
     assert python("-c", DRAW, NUMBA_CACHE_DIR=str(tmp_path)).stdout == EXPECTED
 
 
+def test_cached_kernels_run_without_importing_numba():
+    code = (
+        "import sys, fastrv; rng = fastrv.default_rng(1, threads=2);"
+        "[rng.normal(size=n) for n in [9] * 9 + [2**20]]; print('numba' in sys.modules)"
+    )
+    python("-c", code)
+    assert python("-c", code).stdout == "False\n"
+
+
 def test_an_edit_to_a_helper_drops_the_cache(package):
     variables = {"cwd": package.parent, "NUMBA_CACHE_DIR": ""}
     assert python("-c", DRAW, **variables).stdout == EXPECTED

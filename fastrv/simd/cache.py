@@ -6,6 +6,7 @@ a folder named after all of the package's source, and any failure is a cache mis
 """
 
 import hashlib
+import importlib.util
 import os
 import pickle
 import shutil
@@ -15,6 +16,9 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+from .compiler import compiling, is_compiling
+from .loader import likely_target
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 # The start of the key of a kernel from the user's code, and how many of those are kept.
@@ -95,25 +99,43 @@ def _require_trust(*own: Path, base: Path) -> None:
         raise PermissionError(f"{doubtful[0]} belongs to another user, or others can write to it")
 
 
-def _file_name(key: str) -> str:
+@cache
+def _versions() -> tuple[Any, ...]:
     import llvmlite
-    import numba
     import numpy
-    from numba.core.registry import cpu_target
 
-    cpu = cpu_target.target_context.codegen().magic_tuple()
-    versions = sys.version, numba.__version__, llvmlite.__version__, numpy.__version__
-    settings = [repr(getattr(numba.config, name, None)) for name in _SETTINGS]
-    identity = key, source_version(), cpu, versions, settings
+    # Numba's version, without importing it.
+    spec = importlib.util.find_spec("numba")
+    try:
+        numba: Any = _digest(Path(spec.origin).with_name("_version.py").read_bytes())  # type: ignore[union-attr, arg-type]
+    except (OSError, AttributeError, TypeError):
+        numba = importlib.import_module("numba").__version__
+    return sys.version, numba, llvmlite.__version__, numpy.__version__
+
+
+def _file_name(key: str, light: bool) -> str:
+    """A `light` entry is plain machine code, which can be found before Numba is imported."""
+    settings = [os.environ.get(f"NUMBA_{name}") for name in _SETTINGS]
+    if light and not is_compiling():
+        cpu = likely_target()
+    else:
+        with compiling():
+            import numba
+            from numba.core.registry import cpu_target
+
+            cpu = cpu_target.target_context.codegen().magic_tuple()
+        if not light:
+            settings = [repr(getattr(numba.config, name, None)) for name in _SETTINGS]
+    identity = key, source_version(), cpu, _versions(), settings
     return USERS * key.startswith(USERS) + _digest(repr(identity).encode())
 
 
-def load(key: str) -> Any:
+def load(key: str, *, light: bool = False) -> Any:
     """The entry saved under `key` for this CPU and these versions, or None."""
     for folder in folders():
         with suppress(OSError):
             _require_trust(folder, folder.parent, base=folder.parents[1])
-            with open(folder / _file_name(key), "rb") as file:
+            with open(folder / _file_name(key, light), "rb") as file:
                 is_trusted = _is_private(os.fstat(file.fileno()))
                 checksum, _, payload = file.read().partition(b"\n")
             if is_trusted and checksum == _digest(payload).encode():
@@ -122,7 +144,7 @@ def load(key: str) -> Any:
     return None
 
 
-def save(key: str, entry: Any) -> None:
+def save(key: str, entry: Any, *, light: bool = False) -> None:
     from numba.core.serialize import dumps
 
     payload, outcomes[key] = dumps(entry), "the source changed while this process ran"
@@ -132,7 +154,7 @@ def save(key: str, entry: Any) -> None:
             _create(folder)
             with open(draft, "xb", opener=lambda path, flags: os.open(path, flags, 0o644)) as file:
                 file.write(_digest(payload).encode() + b"\n" + payload)
-            draft.replace(folder / _file_name(key))
+            draft.replace(folder / _file_name(key, light))
             if key.startswith(USERS):
                 _drop_oldest(folder)
             outcomes[key] = folder

@@ -5,6 +5,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -59,7 +60,15 @@ def _lock() -> Any:
     return lock
 
 
+_inside = ContextVar("compiling", default=False)
+is_compiling = _inside.get
+
+
 @contextmanager
 def compiling() -> Iterator[None]:
     with numba_internals(), _lock(), _signals_held():
-        yield
+        outer = _inside.set(True)
+        try:
+            yield
+        finally:
+            _inside.reset(outer)

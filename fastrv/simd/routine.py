@@ -11,6 +11,7 @@ from llvmlite import ir
 from . import cache as disk
 from .compiler import compiling, numba_internals
 from .link import Link, linked, links_of, resolve
+from .loader import address_in
 from .memory import pointer_to
 from .mode import with_subnormals
 from .vec import I64, Vec, builder, call_llvm, is_tracing, llvm_type, tracing, word
@@ -112,18 +113,26 @@ class Routine:
     def load(self) -> tuple[int, Any, Any]:
         """The address, the facts, and the library that keeps the code alive."""
         if self._loaded is None:
-            with compiling(), tracing(None):
-                self._loaded = self._loaded or self._fetch()
-                self.loaded_at = self._loaded[0]
+            with tracing(None):
+                found = self._from_disk()
+                if not found:
+                    with compiling():
+                        found = self._loaded or self._from_disk() or self._build()
+            self._loaded = self._loaded or found
+            self.loaded_at = self._loaded[0]
         return self._loaded
 
-    def _fetch(self) -> tuple[int, Any, Any]:
-        if entry := disk.load(self.name):
-            resolve(entry[2])
-            library, facts = _codegen().unserialize_library(entry[0]), entry[1]
-        else:
-            library, facts, links = self.compile()
-            disk.save(self.name, (library.serialize_using_object_code(), facts, links))
+    def _from_disk(self) -> tuple[int, Any, Any] | None:
+        if not (entry := disk.load(self.name, light=True)):
+            return None
+        object_code, facts, links = entry
+        resolve(links)
+        return address_in(object_code, self._symbol), facts, None
+
+    def _build(self) -> tuple[int, Any, Any]:
+        library, facts, links = self.compile()
+        object_code = library.serialize_using_object_code()[2][0]
+        disk.save(self.name, (object_code, facts, links), light=True)
         return library.get_pointer_to_function(self._symbol), facts, library
 
     @property

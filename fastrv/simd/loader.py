@@ -1,0 +1,49 @@
+"""Loads cached machine code with LLVM alone. Importing Numba takes longer than most scripts run."""
+
+import os
+import threading
+from functools import cache
+from typing import Any
+
+_lock = threading.RLock()
+_addresses: dict[str, int] = {}
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
+
+
+@cache
+def likely_target() -> tuple[str, str, str]:
+    """The processor that Numba would compile for. Code for it runs here, even if that is wrong."""
+    import llvmlite.binding as llvm
+
+    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None:
+        try:
+            features = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
+        except RuntimeError:
+            features = ""
+    return llvm.get_process_triple(), llvm.get_host_cpu_name() if name is None else name, features
+
+
+@cache
+def _engine() -> Any:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    return engine
+
+
+def address_in(object_code: bytes, symbol: str) -> int:
+    from llvmlite.binding import ObjectFileRef
+
+    with _lock:
+        if symbol not in _addresses:
+            _engine().add_object_file(ObjectFileRef.from_data(object_code))
+            _engine().finalize_object()
+            _addresses[symbol] = _engine().get_function_address(symbol)
+        return _addresses[symbol]
