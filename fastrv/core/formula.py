@@ -107,6 +107,7 @@ class Facts(NamedTuple):
     dtype: str
     outputs: int
     defers: bool
+    rejects: bool
 
 
 class Formula:
@@ -158,7 +159,7 @@ class Formula:
         address, facts, _ = self.routine(varying, *settings).load()
         if is_tracing():
             address = _kernel_address(self.name, (varying, *settings))
-        return Compiled(address, facts.rows, np.dtype(facts.dtype), facts.outputs, facts.defers)
+        return Compiled(address, facts.rows, np.dtype(facts.dtype), *facts[2:])
 
     def routines(self) -> Iterator[Routine]:
         """Every kernel that this formula can need."""
@@ -210,7 +211,9 @@ class Formula:
                 bits = (~(draw.accepted | missing)).packed()
                 Pointer(failures + (i >> 3), bits.dtype).store(0, bits)
                 failed.set(failed.get() + intrinsic("ctpop", bits).to(I64))
-        return failed.get(), Facts(draw.rows, stored.dtype.name, len(values), draw.defers)
+        return failed.get(), Facts(
+            draw.rows, stored.dtype.name, len(values), draw.defers, draw.accepted is not None
+        )
 
 
 FORMULAS: list[Formula] = []

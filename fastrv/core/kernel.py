@@ -30,6 +30,7 @@ class Compiled(NamedTuple):
     dtype: np.dtype
     outputs: int
     defers: bool
+    rejects: bool
 
 
 @cache
@@ -89,7 +90,9 @@ class Kernel(Plan):
         self._parameters = [parameter_for(*column, j) for j, column in enumerate(self._columns)]
         self.dtype, self.width = compiled.dtype, compiled.outputs
         self.space = _own_space(compiled.rows, len(self._columns))
-        self._options = {"patient": watch is not None, "redraws": redraws}
+        is_bare = not (compiled.rows or compiled.rejects) and self.width * self.dtype.itemsize == 8
+        overwrites = is_bare and varying and isinstance(numbers[0][0], Plan)
+        self._options = {"patient": watch is not None, "redraws": redraws, "overwrites": overwrites}
         self.watches = {id(watch): watch} if watch else {}
         self._adopt([x for x, _ in self._columns if isinstance(x, Plan)])
         self.node = self._node(self._parameters) if all(self._parameters) else None

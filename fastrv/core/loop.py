@@ -38,6 +38,8 @@ class KernelNode(Node):
     # Whether it may seldom accept, and whether a retry draws its parameters anew.
     patient: Vec
     redraws: Vec
+    # Whether its first parameter may be drawn into the result: it never rejects, and gives words.
+    overwrites: Vec
     # Or-ed into the slot.
     flags: Vec
     scalars: Vec
@@ -117,10 +119,11 @@ class _Loops:
             out,
         )
 
-    def _read_columns(self, job: Job, buffers: Vec, columns: Pointer) -> None:
+    def _read_columns(self, job: Job, buffers: Vec, columns: Pointer, first: Vec) -> None:
+        """`first` is where the first column goes."""
         with count_up(0, self._node.columns) as j:
             own, parameter = buffers + j * _ROW, Parameter(Pointer(self._node.parameters, I64)[j])
-            column = columns[j] = parameter.values(job, own)
+            column = columns[j] = parameter.values(job, where(j == 0, first, own))
             with if_any(column == own):
                 _pad(own, job.count)
 
@@ -128,7 +131,9 @@ class _Loops:
         """Fill one tile; return at least the number of its failures."""
         node, job, memory, engine = self._node, self._job, self._memory, self._engine
         tile = self._out + done * node.width
-        self._read_columns(job.part(done, n, memory.end), memory.columns, self._columns)
+        # The engine fetches the result's cache lines while it works, which a bare formula cannot.
+        first = where((node.overwrites != 0) & (n % MAX_LANES == 0), tile, memory.columns)
+        self._read_columns(job.part(done, n, memory.end), memory.columns, self._columns, first)
         with if_else(self._listed) as (sparse, dense):
             with sparse:
                 copy_bytes(memory.positions, job.positions + 8 * done, 8 * n)
@@ -180,7 +185,8 @@ class _Loops:
                 again.update(
                     slot=child_of(job.slot, RETRY_CHILD), first=0, indices=0, space=memory.end
                 )
-                self._read_columns(again, memory.retry_columns, self._retry_columns)
+                buffers = memory.retry_columns
+                self._read_columns(again, buffers, self._retry_columns, buffers)
             with words:
                 self._sparse_words(
                     self._slot + attempt * memory.even_rows, waiting, memory.retry_words

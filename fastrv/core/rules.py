@@ -17,6 +17,7 @@ import numpy as np
 from ..simd.mode import TINIEST
 from ..simd.paths import Array, Number, somewhere
 from ..simd.vec import is_tracing
+from .extremes import ends_of
 from .layout import CHUNK, without_repeats
 
 INT64_MAX = 2**63 - 1
@@ -56,10 +57,9 @@ def extremes(value: Any) -> tuple[Any, ...]:
     if value.size == 0:
         return ()
     distinct = without_repeats(value)
-    least = np.asarray(distinct.min()).item()
-    if least == least:
-        return least, np.asarray(distinct.max()).item()
-    return np.fmin.reduce(distinct, None).item(), np.fmax.reduce(distinct, None).item(), least
+    if ends := ends_of(distinct):
+        return ends
+    return np.fmin.reduce(distinct, None).item(), np.fmax.reduce(distinct, None).item(), math.nan
 
 
 def smallest(value: Any) -> Any:
