@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import fastrv
+from fastrv.generator import workers
 from fastrv.generator.threads import default_threads
 
 from .cases import WITH_PARAMETERS
@@ -98,13 +99,57 @@ def test_threads_share_one_generator(rng):
 
 
 def test_large_fills_use_the_threads_allowed(monkeypatch):
-    started = []
-    start = threading.Thread.start
+    for threads, size, helpers in (3, 2**21, 2), (1, 2**21, 0), (3, 1000, 0), (9, 2**18, 1):
+        workers.end_workers()
+        for _ in range(5):
+            fastrv.default_rng(1, threads=threads).normal(size=size)
+        assert len(workers._idle) == helpers
+    monkeypatch.setattr("fastrv.generator.threads._QUICK_PIECE_SECONDS", 0)
+    started, start = [], threading.Thread.start
     monkeypatch.setattr(threading.Thread, "start", lambda self: (started.append(self), start(self)))
-    for threads, size, helpers in (3, 2**21, 2), (1, 2**21, 0), (3, 1000, 0):
-        started.clear()
-        fastrv.default_rng(1, threads=threads).normal(size=size)
-        assert len(started) == helpers
+    fastrv.default_rng(1, threads=3).normal(out=np.empty((2**11, 2**10), order="F"))
+    assert len(started) == 2
+
+
+def test_workers_rest_between_calls_and_are_gone_at_a_fork():
+    code = """
+import os, time, warnings, fastrv
+warnings.simplefilter("error")
+def count():
+    return len(os.listdir("/proc/self/task"))
+def draw():
+    return fastrv.default_rng(1, threads=3).normal(size=2**20).sum()
+alone, expected, seen = count(), draw(), []
+time.sleep(0.1)
+used = time.process_time()
+time.sleep(0.3)
+assert time.process_time() - used < 0.05 and count() == alone + 2
+os.register_at_fork(after_in_parent=lambda: seen.append(count()))
+for _ in range(20):
+    if (child := os.fork()) == 0:
+        os._exit(int(draw() != expected or count() != 3))
+    assert os.waitpid(child, 0)[1] == 0 and draw() == expected
+assert max(seen) <= alone
+"""
+    assert not python("-c", code, OPENBLAS_NUM_THREADS="1").stderr
+
+
+def test_callers_share_the_workers():
+    def draw(seed, threads=3):
+        rng = fastrv.default_rng(seed, threads=threads)
+        rng.seek(seed * 777)
+        return rng.gamma(0.5 + seed, size=2**19 + seed).tobytes()
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(draw, range(16))) == [draw(seed, 1) for seed in range(16)]
+
+
+def test_a_failure_in_a_worker_is_explained_and_keeps_the_position():
+    rng = fastrv.default_rng(1, threads=3)
+    dist = fastrv.Inversion(fastrv.compiled(lambda u: np.sqrt(u - 1e-6)))
+    with pytest.raises(ValueError, match="NaN at"):
+        rng.sample(dist, 2**24)
+    assert rng.position == 0
 
 
 def test_thread_count_follows_the_environment(monkeypatch):
@@ -289,3 +334,47 @@ def test_chunks_join_and_reserve_their_positions(rng):
     assert np.shares_memory(first, second) and (second == np.concatenate(pieces)[6:]).all()
     with pytest.raises(ValueError, match="chunk_size"):
         rng.chunks(dist, (10, 3), 0)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "i4", "u1", "u8"])
+@pytest.mark.parametrize("threads", [1, 3])
+def test_long_calls_narrow_as_numpy_casts(dtype, threads):
+    floats = [
+        fastrv.Dirichlet([1, 2, 3]),
+        fastrv.Mixture([fastrv.Normal(), fastrv.Pareto(0.01)], [1, 1]),
+    ]
+    for dist in floats if dtype == "f4" else [fastrv.Poisson(9), fastrv.Multinomial(9, [0.5, 0.5])]:
+        rng, twin = fastrv.default_rng(1, threads=threads), fastrv.default_rng(1, threads=1)
+        rng.seek(77), twin.seek(77)
+        with np.errstate(over="ignore", under="ignore"):
+            expected = twin.sample(dist, 2**19 + 3).astype(dtype)
+        np.testing.assert_array_equal(
+            rng.sample(dist, 2**19 + 3, dtype=dtype), expected, strict=True
+        )
+
+
+def test_a_long_call_refuses_a_value_that_does_not_fit():
+    dist = fastrv.Transformed(fastrv.compiled(lambda u: 128 * (u < 1e-5)), fastrv.Random())
+    with pytest.raises(ValueError, match="too narrow"):
+        fastrv.default_rng(1, threads=2).sample(dist, 2**21, dtype="i1")
+
+
+@pytest.mark.parametrize("place", [0, 31, 2**16, 2**16 + 4])
+def test_one_bad_value_in_a_long_parameter_is_found(place, rng):
+    def spoilt(value):
+        x = np.ones(2**16 + 5)
+        x[place] = value
+        return x
+
+    for call, error in [
+        (lambda: rng.exponential(spoilt(-1)), "scale < 0"),
+        (lambda: rng.exponential(spoilt(-0.0)), "scale < 0"),
+        (lambda: rng.geometric(spoilt(1.5)), "p > 1"),
+        (lambda: rng.geometric(spoilt(np.nan)), "NaN"),
+        (lambda: rng.uniform(spoilt(3), 2), "high - low < 0"),
+        (lambda: rng.uniform(0, spoilt(np.nan)), "Range"),
+        (lambda: rng.uniform(spoilt(-1e308), 1e308), "Range"),
+    ]:
+        with pytest.raises((ValueError, OverflowError), match=error):
+            call()
+    assert np.flatnonzero(np.isnan(rng.normal(0, spoilt(np.nan)))).tolist() == [place]

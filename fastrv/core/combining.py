@@ -160,7 +160,7 @@ def combined(parts: Sequence[Plan], dtype: np.dtype, chooser: Plan | None = None
     if not chooser:  # Ctrl-C waits for every term
         plan.chunk = max(1, plan.chunk // -(-len(parts) // 4))
     elif plan.chunk >= UNBUFFERED_CHUNK:
-        plan.chunk = max(plan.chunk, piece)
+        plan.chunk, plan.grain = max(plan.chunk, piece), max(plan.grain, piece)
     plan.node = _Combining.pack(
         fill=(_mix if chooser else _add).pointer,
         parts=Packed(readers),

@@ -54,14 +54,20 @@ class Watch:
             self._explain(*seen[1:, seen[0] != 0])
 
 
-def run_node(node: Packed, space: int, batch: Batch, out: int, *, hold_gil: bool = False) -> int:
-    """Fill the memory at `out`. It returns a status that only the plan can deal with, or 0."""
+def working_memory(space: int) -> np.ndarray:
+    """This thread's own. Hold it until the native call returns."""
     memory = _memory.kept if space <= len(_memory.kept) else np.empty(space, U8)
     if space <= _MOST_KEPT:
         _memory.kept = memory
-    job = batch.job(address_of(memory))
+    return memory
+
+
+def run_node(node: Packed, space: int, batch: Batch, out: int, *, hold_gil: bool = False) -> int:
+    """Fill the memory at `out`. It returns a status that only the plan can deal with, or 0."""
+    job = batch.job(address_of(memory := working_memory(space)))
     run = _run.call_holding_gil if hold_gil else _run.call
     status = run(node.address, address_of_bytes(job[0]), out)
+    del memory
     if status == STUCK:
         raise RuntimeError(
             f"no draw was accepted in {MAX_ATTEMPTS} attempts: the period of {batch.engine} "
@@ -81,6 +87,8 @@ class Plan:
     width = 1
     # The most elements that a caller should ask for at once.
     chunk = CHUNK
+    # The fewest that repay a piece of work, if that is unusually many.
+    grain = 1
     # The user's own callables may not be thread-safe.
     calls_user = False
     # Unless the plan needs Python: its node, and the bytes of working memory for that.
@@ -120,6 +128,8 @@ class Plan:
         # A builder's chunks are stand-ins, and it has no part that needs a short one.
         lengths = [] if is_tracing() else [part.chunk for part in parts]
         self.chunk = min(lengths, default=UNBUFFERED_CHUNK)
+        if lengths:
+            self.grain = max(part.grain for part in parts)
 
     def values(self, batch: Batch) -> np.ndarray:
         out = np.empty(batch.count * self.width, self.dtype)

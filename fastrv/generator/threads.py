@@ -1,14 +1,18 @@
 """How many threads to use, and how they share the pieces of one call."""
 
+import itertools
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from .quota import cpu_quota
 
-# Below this many values a thread costs more to start than it saves.
-VALUES_PER_THREAD = 2**18
+# Below this many values a thread costs more to wake than it saves.
+VALUES_PER_THREAD = 2**17
+# With quicker pieces, Python threads spend more on passing the GIL than they save.
+_QUICK_PIECE_SECONDS = 3e-4
 
 
 def default_threads() -> int:
@@ -29,9 +33,14 @@ def share(
 ) -> None:
     """Run `work` on every piece, in this thread and ``threads - 1`` others.
 
-    Threads live for one call, so a fork finds no pool in a broken state. The first error, or
+    This is for work that needs Python, and its threads live for one call. The first error, or
     Ctrl-C, stops them all after their current piece.
     """
+    for first in itertools.islice(pieces, 2 if threads > 1 else 0):
+        began = time.perf_counter()
+        work(*first)
+    if threads > 1 and time.perf_counter() - began < _QUICK_PIECE_SECONDS:
+        threads = 1
     errors: list[BaseException] = []
     turn = threading.Lock()
 

@@ -95,6 +95,12 @@ class Pointer:
     def __setitem__(self, offset: Vec | int, value: Operand) -> None:
         self.store(offset, value if isinstance(value, Vec) else constant(value, self.dtype))
 
+    def fetch_add(self, amount: Vec) -> Vec:
+        """Add to the first element in one step that no thread can split; return what it held."""
+        return amount.holding(
+            builder().atomic_rmw("add", self._at(0, 1), amount.value, "monotonic")
+        )
+
     def prefetch(self, count: int) -> None:
         """Ask for the cache lines of `count` elements. Any address is safe."""
         for byte in range(0, count * self.dtype.itemsize, 64):

@@ -11,10 +11,10 @@ from ...simd.python import c_call
 from ...simd.records import Space
 from ...simd.routine import MAX_LANES, call, routine
 from ...simd.vec import F32, F64, I64, Vec, where, word
+from ..narrowing import code_of
 from .frame import DECLINED, FAILED, MOST_VALUES, Call, Settings
 from .objects import (
     ArrayObject,
-    code_of,
     has_type,
     items_of,
     named,

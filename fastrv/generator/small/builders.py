@@ -19,9 +19,9 @@ from ...simd.paths import Array, Number, explore
 from ...simd.records import Packed
 from ...simd.routine import Routine
 from ...simd.vec import F64, I64, Vec, word
+from ..narrowing import DTYPES
 from .attempts import ARRAY, CONSTANT, MATRIX, RADIX, REAL, SCALAR, VECTOR, WHOLE
 from .frame import Call
-from .objects import DTYPES
 from .results import ready
 
 

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import os
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from ...core.distribution import Distribution
-from ...simd.compiler import compiling
+from ...distributions import Bernoulli, Exponential, Integers, Uniform
 from ...simd.records import Packed
 from ...simd.vec import I64
+from ..narrowing import DTYPES, code_of
 from . import attempts
 from .attempts import CONSTANT, LawSettings, SampleSettings
 from .builders import Builders
 from .frame import Settings, native_function
-from .objects import DTYPES, code_of
 from .results import ready
 
 # Native calls rely on the GIL, and on CPython's layout of objects.
@@ -29,6 +32,20 @@ IS_POSSIBLE = (
 WARM_UP = 3
 _MOST_BUILDERS = 256
 _MISSING, _BUILDER_COUNT = (LawSettings._fields[name] for name in ("missing", "builder_count"))
+_setting_up = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_setting_up._at_fork_reinit)  # type: ignore[attr-defined]
+
+
+@contextmanager
+def _turn() -> Iterator[bool]:
+    """Nobody waits, as the general path always works: the holder may need the compiler's lock."""
+    is_ours = _setting_up.acquire(blocking=False)
+    try:
+        yield is_ours
+    finally:
+        if is_ours:
+            _setting_up.release()
 
 
 class Entry:
@@ -50,13 +67,14 @@ class Entry:
     def _cold(self, rng: Any, cell: int, *arguments: Any) -> Any:
         if self._calls >= WARM_UP and IS_POSSIBLE:
             self.load()
-            return self.call(rng, cell, *arguments)
+            if self.call != self._cold:
+                return self.call(rng, cell, *arguments)
         self._calls += 1
         return self._general(rng, *arguments)
 
     def load(self) -> None:
-        with compiling():
-            if IS_POSSIBLE and self.call == self._cold:
+        with _turn() as is_ours:
+            if is_ours and IS_POSSIBLE and self.call == self._cold:
                 self._packed = self._settings()
                 self._words = self._packed.copy()
                 self._publish(native_function(self._declined, self._words))
@@ -86,6 +104,7 @@ class LawEntry(Entry):
         constants, self._table = self.builders.constants, np.zeros((_MOST_BUILDERS, 2), I64)
         return LawSettings.pack(
             attempt=attempts.by_parameters.address,
+            is_quick=issubclass(self._law, (Uniform, Integers, Bernoulli, Exponential)),
             numpy_scalars=self._numpy_scalars,
             count=len(self.builders.flags),
             flags=Packed(self.builders.flags),
@@ -101,8 +120,8 @@ class LawEntry(Entry):
         return self._general(rng, *arguments)
 
     def _add(self, signature: int) -> None:
-        with compiling():
-            if signature not in self._routines and len(self._routines) < _MOST_BUILDERS:
+        with _turn() as is_ours:
+            if is_ours and signature not in self._routines and len(self._routines) < _MOST_BUILDERS:
                 routine = self.builders.routine(signature)
                 self._table[len(self._routines)] = signature, routine.address
                 self._routines[signature] = routine

@@ -50,6 +50,8 @@ class Cell(Record):
 class Settings(Record):
     # ``attempt(settings, arguments, job)`` sets the job's count to the positions that it took.
     attempt: Vec
+    # Whether the law is so quick that a second thread takes twice as many values to repay.
+    is_quick: Vec
 
 
 class _Shared(Record):
@@ -113,7 +115,9 @@ def _enter(bound: Vec, address: Vec, count: Vec) -> Vec:
             start=cell.position,
             space=_space(),
             end_of_space=_space() + SPACE,
-            most_values=where(flagged & ALONE != 0, word(MOST_ALONE), MOST_SHARED),
+            most_values=where(
+                flagged & ALONE != 0, word(MOST_ALONE), word(MOST_SHARED) << settings.is_quick | 1
+            ),
         )
         result = call(settings.attempt, settings.address, (arguments + 2).address, job.address)
         cell.busy = shared.in_use = word(0)

@@ -16,6 +16,7 @@ from ...simd.link import linked
 from ...simd.memory import Pointer, on_stack
 from ...simd.python import c_call
 from ...simd.vec import F32, F64, I32, I64, U8, Vec, where, word
+from ..narrowing import DTYPES, code_of
 
 _HEAD = object.__basicsize__
 _NAMED = {
@@ -27,17 +28,8 @@ _NAMED = {
 _BEHAVED_C = 0x0001 | 0x0100 | 0x0400
 _WRITABLE = 0x0400
 
-# A dtype's code is its place here. Code 0 stands for none, or for any other.
-DTYPES: list[Any] = [
-    None,
-    *map(np.dtype, ("f8", "f4", "i8", "i4", "i2", "i1", "u8", "u4", "u2", "u1", "?")),
-]
 # Equal to NumPy's default for `integers`, but another object than any that a caller passes.
 INT64_OR_OUT = np.dtype(np.int64, metadata={"default": True})
-
-
-def code_of(dtype: Any) -> int:
-    return next((code for code in range(1, len(DTYPES)) if DTYPES[code] == dtype), 0)
 
 
 @linked

@@ -12,12 +12,11 @@ from ...simd.memory import Pointer, on_stack
 from ...simd.python import c_call, new_float
 from ...simd.records import Packed, Record, Space
 from ...simd.routine import routine
-from ...simd.vec import F32, F64, I64, U8, Vec, maximum, where, word
+from ...simd.vec import F64, I64, U8, Vec, maximum, where, word
+from ..narrowing import DTYPES, can_narrow, code_of, narrow
 from .frame import DECLINED, FAILED, MOST_VALUES, Call
 from .objects import (
-    DTYPES,
     ArrayObject,
-    code_of,
     descriptors,
     dtype_code,
     has_type,
@@ -50,8 +49,7 @@ def ready(
 ) -> Packed | None:
     """None if a small call cannot run the plan, or cannot give `dtype` from it."""
     drawn, wanted = code_of(plan.dtype), code_of(dtype)
-    converts = (plan.dtype, dtype) == (F64, F32) or (plan.dtype == I64 and dtype.kind != "f")
-    if not (plan.node and wanted and (drawn == wanted or converts)):
+    if not (plan.node and wanted and (drawn == wanted or can_narrow(plan.dtype, dtype))):
         return None
     return Ready.pack(
         node=plan.node,
@@ -129,20 +127,6 @@ class Request:
         return _result(plan, self._job.address, out, is_array, keeps_dtype)
 
 
-@routine
-def _narrow(source: Vec, count: Vec, code: Vec, target: Vec) -> Vec:
-    """Returns 1 if an integer does not fit."""
-    for dtype in DTYPES[2:]:
-        with if_any(code == code_of(dtype)), count_up(0, count) as i:
-            value = Pointer(source, F64 if dtype == F32 else I64)[i]
-            narrow = value.to(U8 if dtype.kind == "b" else dtype)
-            if dtype != F32:
-                is_wrong = (word(narrow) != value) | ((value < 0) & (dtype.kind != "i"))
-                return_if(is_wrong | ((value > 1) & (dtype.kind == "b")), 1)
-            Pointer(target, narrow.dtype)[i] = narrow
-    return word(0)
-
-
 def _scalar(value: Vec, plan: Ready, keeps_dtype: Vec) -> Vec:
     with if_any(keeps_dtype != 0):
         descriptor = Pointer(descriptors(), I64)[plan.wanted]
@@ -193,7 +177,7 @@ def _result(address: Vec, job_address: Vec, out: Vec, is_array: Vec, keeps_dtype
 
     run = Locals(status=job.fill(plan.node, where(converts, wide, made.data)))
     with if_any(converts & (run.status == 0)):
-        run.status = _narrow(wide, values, plan.wanted, made.data)
+        run.status = narrow(wide, values, plan.wanted, made.data)
     with if_any(run.status != 0):
         c_call("Py_DecRef", made.array)
         return_now(DECLINED)
