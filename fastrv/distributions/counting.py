@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from ..core.formula import Draw
 from ..core.rules import INT64_MAX
-from ..simd.elementary import log_regular
-from ..simd.flow import Variable, while_any
-from ..simd.vec import F64, I64, U64, Vec, constant, floor, fma, maximum, minimum, where
+from ..simd.elementary import ROUNDER, log_regular
+from ..simd.flow import Variable, patch, while_any
+from ..simd.routine import has_avx512
+from ..simd.vec import F64, I64, U64, Vec, constant, floor, fma, intrinsic, maximum, minimum, where
 
 # No law that is searched has mass above 2**-64 this far out.
 _LONGEST_SEARCH = 256
@@ -20,7 +21,15 @@ _TOP = 2.0**63 - 1024
 
 def saturated(x: Vec) -> Vec:
     """The whole part of x >= 0, or the greatest int64 if it is larger."""
-    return where(x <= _TOP, minimum(x, _TOP).to(I64), INT64_MAX)
+
+    def converted() -> Vec:
+        return where(x <= _TOP, minimum(x, _TOP).to(I64), INT64_MAX)
+
+    if has_avx512() or x.lanes == 1:
+        return converted()
+    # The same value where int64 has no vector conversion.
+    whole = (intrinsic("trunc", x) + ROUNDER).view(I64) - x.full(ROUNDER).view(I64)
+    return patch(whole, ~(abs(x) < 2.0**51), converted, rare=True)
 
 
 def excess_over(k: Vec, mean: Vec) -> Vec:

@@ -14,19 +14,31 @@ from ..core.distribution import Distribution, integer_limits, scipy_stats
 from ..core.formula import Draw, Formula, Int
 from ..core.plan import Plan
 from ..core.rules import INT64_MAX, Rule, Wholes, anywhere, extremes, is_scalar
-from ..simd.flow import patch
+from ..simd.flow import Locals, if_any, patch
 from ..simd.paths import Array, Number
-from ..simd.vec import I64, U64, Vec, multiply_wide, where
+from ..simd.vec import I64, U64, Vec, multiply_halves, multiply_wide, where
 
 # Up to this many values, an LCG's own words do, and give the textbook floor(kU).
 _TEXTBOOK_SPAN = 2**16
 
 
-def _scale_word(word: Vec, last: Vec) -> tuple[Vec, Vec]:
-    """The high and low words of ``word * (last + 1)``, where that factor may be 2**64."""
+def _scale_by_any(word: Vec, last: Vec) -> tuple[Vec, Vec]:
     high, low = multiply_wide(word, last)
     low = low + word
     return high + (low < word).to(U64), low
+
+
+def _scale_word(word: Vec, last: Vec) -> tuple[Vec, Vec]:
+    """The high and low words of ``word * (last + 1)``, where that factor may be 2**64."""
+    if word.lanes == 1:
+        return _scale_by_any(word, last)
+    # A factor of 32 bits takes half the multiplications.
+    lower = multiply_halves(word, last + 1)
+    upper = multiply_halves(word >> 32, last + 1) + (lower >> 32)
+    product = Locals(high=upper >> 32, low=(upper << 32) | (lower & 0xFFFFFFFF))
+    with if_any(last >= 0xFFFFFFFF):
+        product.high, product.low = _scale_by_any(word, last)
+    return product.high, product.low
 
 
 def draw_up_to(draw: Draw, last: Vec) -> Vec:

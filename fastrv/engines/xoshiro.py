@@ -2,7 +2,7 @@
 
 from ..simd.flow import Variable, count_up, if_any
 from ..simd.memory import Pointer
-from ..simd.routine import routine
+from ..simd.routine import has_avx512, routine
 from ..simd.vec import U64, Vec, concatenate, lane_numbers, rotate_left
 from .base import ROW_STRIDE, TILE, Engine, load_sites
 from .philox import philox
@@ -21,19 +21,26 @@ def _step(state: list[Variable]) -> Vec:
     return rotate_left(s0 + s3, 23) + s0
 
 
+def _lanes_at_once() -> int:
+    """All sixteen would fill every register of AVX2."""
+    return LANES if has_avx512() else LANES // 2
+
+
 @routine
 def _dense(key: Vec, slot: Vec, start: Vec, count: Vec, out: Vec, soon: Vec) -> None:
     secret, mask = Pointer(key, U64).load(0), Pointer(key, U64).load(1)
     offset = start & (TILE - 1)
-    counter = ((start - offset).view(U64) | _SEEDING) + lane_numbers(LANES)
+    counter = ((start - offset).view(U64) | _SEEDING) + lane_numbers(width := _lanes_at_once())
     stream = slot.view(U64) ^ mask
-    seeds = *philox(counter, stream, secret), *philox(counter + LANES, stream, secret)
-    state = [Variable(seed) for seed in seeds]
-    with count_up(LANES - 1, offset, LANES):
-        _step(state)
-    with count_up(-(offset & (LANES - 1)), count, LANES) as i:
-        Pointer(out, U64).store(i, _step(state))
-        (Pointer(soon, U64) + i).prefetch(LANES)
+    with count_up(0, LANES, width) as first:
+        own = counter + first.view(U64)
+        seeds = *philox(own, stream, secret), *philox(own + LANES, stream, secret)
+        state = [Variable(seed) for seed in seeds]
+        with count_up(LANES - 1, offset, LANES):
+            _step(state)
+        with count_up(first - (offset & (LANES - 1)), count, LANES) as i:
+            Pointer(out, U64).store(i, _step(state))
+            (Pointer(soon, U64) + i).prefetch(width)
 
 
 @routine
@@ -41,8 +48,9 @@ def _sparse(
     key: Vec, slot: Vec, rows: Vec, positions: Vec, salts: Vec, count: Vec, out: Vec
 ) -> None:
     secret, mask = Pointer(key, U64).load(0), Pointer(key, U64).load(1)
-    with count_up(0, rows, 2) as row, count_up(0, count, 2 * LANES) as i:
-        position, shift = load_sites(positions, salts, i, 2 * LANES)
+    width = 2 * LANES if has_avx512() else LANES // 2
+    with count_up(0, rows, 2) as row, count_up(0, count, width) as i:
+        position, shift = load_sites(positions, salts, i, width)
         stream = (shift + (slot + row).view(U64)) ^ mask
         for half, words in enumerate(philox(position, stream, secret)):
             Pointer(out, U64).store((row + half) * ROW_STRIDE + i, words)
