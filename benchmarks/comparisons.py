@@ -3,9 +3,7 @@
 import os
 import subprocess
 import sys
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import dask.array
 import numpy as np
@@ -37,8 +35,8 @@ def _engines(dist):
     return {name: _filling(dist, engine=engine) for name, engine in engines.items()}
 
 
-def _threads(dist):
-    return {FASTRV: _filling(dist, 2**25, threads=2), "one thread": _filling(dist, 2**25)}
+def _threads(dist, n):
+    return {FASTRV: _filling(dist, n, threads=2), "one thread": _filling(dist, n)}
 
 
 def _sizes(dist):
@@ -61,16 +59,13 @@ def _small(repeats, call):
 
 
 def _startup():
-    script = Path(tempfile.mkdtemp(), "trivial.py")
-    script.write_text("import numba\n@numba.njit(cache=True)\ndef f(x):\n    return x + 1\nf(1)\n")
     # An installed package has its bytecode, so a checkout may write its own.
     variables = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     run = partial(subprocess.run, check=True, env=variables)
+    script = "import {}; {}.default_rng(1).normal(size=9)"
     return {
-        FASTRV: partial(
-            run, [sys.executable, "-c", "import fastrv; fastrv.default_rng(1).normal()"]
-        ),
-        "trivial Numba script": partial(run, [sys.executable, script]),
+        name: partial(run, [sys.executable, "-c", script.format(module, module)])
+        for name, module in ((FASTRV, "fastrv"), (NUMPY, "numpy.random"))
     }
 
 
@@ -107,19 +102,22 @@ COMPARISONS = [
 ]
 
 SYSTEM = [
-    Contest(
-        "system",
-        "two threads, gamma, 2^25 values",
-        partial(_threads, fastrv.Gamma(2.5)),
-        {"one thread": 1.8},
-        2**25,
-    ),
-    Contest(
-        "system",
-        "two threads, normal, 2^25 values",
-        partial(_threads, fastrv.Normal()),
-        {"one thread": None},
-        2**25,
+    *(
+        Contest(
+            "system",
+            f"two threads, {name}, 2^{power} values",
+            partial(_threads, _LAWS[name], 2**power),
+            {"one thread": goal},
+            2**power,
+        )
+        for name, power, goal in [
+            ("uniform", 18, 1),
+            ("uniform", 20, 1),
+            ("normal", 18, 1.2),
+            ("normal", 20, 1.5),
+            ("normal", 25, 1.5),
+            ("gamma(2.5)", 25, 1.8),
+        ]
     ),
     Contest(
         "system",
@@ -128,9 +126,7 @@ SYSTEM = [
         {NUMPY: 2},
         10**6,
     ),
-    Contest(
-        "system", "new process to first normal", _startup, {"trivial Numba script": 1 / 1.4}, 1
-    ),
+    Contest("system", "a script that draws nine normals", _startup, {NUMPY: 1 / 3.5}, 1),
     Contest("system", "Dask, sum of 2^26 normals", _dask, {"dask.array.random": 4}, 2**26),
     Contest(
         "system",

@@ -111,7 +111,16 @@ def summary(native, avx2):
             "1.4",
             *(mean(run, NUMPY, "calls") for run in runs),
         ],
-        ["bulk over the fastest peers, geometric mean", "2.5", *(mean(run, None) for run in runs)],
+        [
+            "bulk over the fastest peers, geometric mean",
+            "4.2; AVX2 2.6",
+            *(mean(run, None) for run in runs),
+        ],
+        [
+            "array parameters over NumPy, geometric mean",
+            "8",
+            *(mean(run, NUMPY, "array") for run in runs),
+        ],
         ["bulk over NumPy, same cases", "8", *(mean(run, NUMPY) for run in runs)],
         ["lowest bulk ratio over NumPy", "1", *map(worst, runs)],
     ]

@@ -126,6 +126,14 @@ def _rejection():
     return _own(fastrv.Rejection(baselines.beta22, fastrv.Uniform(), 1.5), NumPy=by_hand)
 
 
+def _rows():
+    row, shape = np.linspace(1, 2, 8), (N // 8, 8)
+    return {
+        FASTRV: partial(fastrv.default_rng(1, threads=1).normal, row, row, out=np.empty(shape)),
+        NUMPY: partial(peers.numpy_generator().normal, row, row, shape),
+    }
+
+
 _COV, _PVALS = _covariance(8), np.array([0.05, 0.1, 0.45, 0.4])
 _ICDF = 2
 
@@ -236,7 +244,7 @@ PEERS = [
     ),
     _peer(
         "multivariate normal, d = 8",
-        2,
+        2.2,
         "multivariate_normal",
         np.zeros(8),
         _COV,
@@ -319,11 +327,12 @@ LAWS = [
         _over_numpy(
             "array",
             f"{m}({', '.join([f'{span[0]:g}..{span[1]:g}', *map(str, given[1:])])})",
-            2,
+            8 if m in ("normal", "uniform", "exponential", "lognormal") else 2,
             m,
             [_between(*span), *given[1:]],
         )
         for m, (given, span) in _LAWS.items()
         if span
     ),
+    Contest("array", "normal(a row of 8, a row of 8)", _rows, {NUMPY: 8}),
 ]
