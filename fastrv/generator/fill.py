@@ -50,7 +50,8 @@ def _fill_natively(plan: Plan, batch: Batch, out: int, threads: int) -> int:
         ):
             break
         done += count
-        each *= min(max(int(_ROUND_SECONDS / (time.perf_counter() - began + 1e-6)), 1), 64)
+        growth = max(int(_ROUND_SECONDS / (time.perf_counter() - began + 1e-6)), 1)
+        each = min(each * growth, 16 * plan.chunk)  # later elements may cost more
     return done
 
 

@@ -27,8 +27,9 @@ from ..simd.records import Record
 from ..simd.routine import call, routine
 from ..simd.vec import I64, Vec, maximum, minimum, word
 
-# Tries for a lock before sleeping on it: about as long as it takes to wake a thread.
+# Tries for a lock before sleeping on it: enough to bridge calls that follow at once.
 _SPINS = 0 if sys.platform == "win32" else 2**8
+# Words between counters that must not share a cache line.
 _LINE = 16
 
 
@@ -59,13 +60,13 @@ class _Post(Record):
     thread: Vec
 
 
-def _try(lock: Vec, wait: int = 0) -> Vec:
+def _try(lock: Vec, wait: Vec | int = 0) -> Vec:
     return c_call("PyThread_acquire_lock", lock, wait) & 1 != 0
 
 
 def _take(lock: Vec) -> None:
     at = Locals(tries=0)
-    with while_any(lambda: ~_try(lock, word(at.tries >= _SPINS))):  # type: ignore[arg-type]
+    with while_any(lambda: ~_try(lock, word(at.tries >= _SPINS))):
         at.tries += 1
         if _SPINS:  # the thread that we wait for may be on this core
             c_call("sched_yield")
