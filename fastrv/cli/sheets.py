@@ -130,11 +130,8 @@ class Sheet:
             if delimiter == "," and self._has_decimal_commas():
                 self._decimal = ","
                 break
-            if (
-                delimiter == " "
-                and self._axes is None
-                and all(is_number(" ".join(cells)) for cells in body)
-            ):
+            is_ragged = len(set(map(len, body))) > 1
+            if delimiter == " " and is_ragged and all(is_number(" ".join(row)) for row in body):
                 break  # spaces group the thousands
             if 2 * split >= len(body):
                 self._delimiter = delimiter
