@@ -348,6 +348,15 @@ def attempts():
             walk(streams, scales)
     print(np.isfinite(walk(streams, np.ones(1000))).all())
 
+@numba.njit(parallel=True)
+def direct(held, scales):
+    streams, out = held[0], np.zeros(1000)
+    for i in numba.prange(1000):
+        out[i] = streams.start(i).exponential(scales[i])
+    return out
+
+with pytest.raises(ValueError, match="scale must be non-negative"):
+    direct(held, np.where(np.arange(1000) == 0, -1.0, 1.0)).sum()
 attempts()
 thread = threading.Thread(target=attempts)
 thread.start()

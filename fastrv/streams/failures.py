@@ -83,11 +83,21 @@ def _raise_if_unclaimed(address: Vec) -> Vec:
 
 
 @routine
+def _raise_early(address: Vec) -> Vec:
+    """Numba runs Python to make its own exception. This call ends there, and so saves the next."""
+    return _raise_if_unclaimed(_Note(address).copy().address)
+
+
+@routine
 def report(token: Vec, failure: Vec) -> None:
     is_live = (token > 0) & (_note(token % _NOTES).token == token)
     note = _note(where(is_live, token % _NOTES, _NOTES))
     is_worker = c_call("PyGILState_GetThisThreadState") == 0
-    with if_any((is_live | is_worker) & (note.failure == 0)):
+    # Numba can also lose the exception of the caller's own share, which runs without the GIL.
+    may_be_lost = is_worker | (~is_live & (c_call("PyGILState_Check") & 1 == 0))
+    with if_any((is_live | may_be_lost) & (note.failure == 0)):
         note.failure = failure
-        with if_any(is_worker):
+        with if_any(may_be_lost & ~is_worker):
+            c_call("Py_AddPendingCall", _raise_early.pointer, note.address)
+        with if_any(may_be_lost):
             c_call("Py_AddPendingCall", _raise_if_unclaimed.pointer, note.address)
