@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 
 import fastrv
 from fastrv import cli
+from fastrv.simd import cache
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -22,6 +23,13 @@ settings.load_profile("seeded")
 @pytest.fixture
 def rng():
     return fastrv.default_rng(2026)
+
+
+@pytest.fixture
+def no_disk_cache(monkeypatch):
+    """Keep a test's kernels off the disk, and out of what a later `fastrv warmup` reports."""
+    monkeypatch.setattr(cache, "folders", list)
+    monkeypatch.setattr(cache, "outcomes", {})
 
 
 @pytest.fixture

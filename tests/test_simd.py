@@ -10,7 +10,7 @@ import pytest
 
 from fastrv.core.formula import FORMULAS, Formula
 from fastrv.core.plan import evaluate
-from fastrv.simd import cache, coefficients, elementary, fit, special
+from fastrv.simd import coefficients, elementary, fit, special
 from fastrv.simd.vec import F32, F64, U64, Vec
 
 mp.mp.dps = 50
@@ -18,9 +18,7 @@ _random = np.random.default_rng(1)
 N = 3000
 
 
-@pytest.fixture(autouse=True)
-def _keep_test_kernels_out_of_the_cache(monkeypatch):
-    monkeypatch.setattr(cache, "folders", list)
+pytestmark = pytest.mark.usefixtures("no_disk_cache")
 
 
 def apply(function, *arrays):

@@ -17,7 +17,6 @@ import fastrv
 from fastrv.generator import small
 from fastrv.generator.small.entry import WARM_UP
 from fastrv.generator.stream import Cell, Stream
-from fastrv.simd import cache
 
 from . import overloads, sequences
 from .cases import CASES, DEFAULTS
@@ -107,9 +106,7 @@ def test_other_calls_are_native(call, monkeypatch):
     assert_native(eval(f"lambda r: {call}"), monkeypatch)
 
 
-def test_a_new_law_needs_only_its_rules_and_formula(monkeypatch):
-    monkeypatch.setattr(cache, "folders", list)
-
+def test_a_new_law_needs_only_its_rules_and_formula(monkeypatch, no_disk_cache):
     class Ordered(fastrv.Gumbel):
         def __init__(self, loc, scale):
             super().__init__(loc, scale)

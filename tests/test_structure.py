@@ -14,7 +14,6 @@ import fastrv.dask
 import fastrv.plot
 from fastrv import diagnostics, distributions
 from fastrv.cli import main
-from fastrv.simd import cache
 
 from .cases import CASES
 from .support import ROOT, python
@@ -130,11 +129,10 @@ def test_docstrings_list_every_parameter():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_and_links_in_the_docs_work(page, tmp_path, monkeypatch):
+def test_the_examples_and_links_in_the_docs_work(page, tmp_path, request):
     text, scope = page.read_text(), {"__name__": "docs"}
     if "@Formula" in text:  # an example's kernel must not outlive an edit to it
-        monkeypatch.setattr(cache, "folders", list)
-        monkeypatch.setattr(cache, "outcomes", {})
+        request.getfixturevalue("no_disk_cache")
     with contextlib.chdir(tmp_path):
         for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
             exec(compile(block, page.name, "exec"), scope)
