@@ -14,10 +14,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..simd.extremes import ends_of
 from ..simd.mode import TINIEST
 from ..simd.paths import Array, Number, somewhere
 from ..simd.vec import is_tracing
-from .extremes import ends_of
 from .layout import CHUNK, without_repeats
 
 INT64_MAX = 2**63 - 1
