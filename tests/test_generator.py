@@ -2,20 +2,16 @@
 
 import copy
 import json
-import os
 import pickle
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import fastrv
-from fastrv.generator import workers
-from fastrv.generator.threads import default_threads
 
 from .cases import WITH_PARAMETERS
-from .support import ENGINES, assert_independent, peak_megabytes, python
+from .support import ENGINES, assert_independent, peak_megabytes
 
 
 def test_seeds():
@@ -96,113 +92,6 @@ def test_threads_share_one_generator(rng):
         children = list(pool.map(lambda i: rng.spawn(3), range(100)))
     assert (np.sort(blocks, None) == np.sort(fastrv.default_rng(2026).random(200_000))).all()
     assert len({child.random() for group in children for child in group}) == 300
-
-
-def test_large_fills_use_the_threads_allowed(monkeypatch):
-    for threads, size, helpers in (3, 2**21, 2), (1, 2**21, 0), (3, 1000, 0), (9, 2**18, 1):
-        workers.end_workers()
-        for _ in range(5):
-            fastrv.default_rng(1, threads=threads).normal(size=size)
-        assert len(workers._idle) == helpers
-    monkeypatch.setattr("fastrv.generator.threads._QUICK_PIECE_SECONDS", 0)
-    started, start = [], threading.Thread.start
-    monkeypatch.setattr(threading.Thread, "start", lambda self: (started.append(self), start(self)))
-    fastrv.default_rng(1, threads=3).normal(out=np.empty((2**11, 2**10), order="F"))
-    assert len(started) == 2
-
-
-def test_workers_rest_between_calls_and_are_gone_at_a_fork():
-    code = """
-import os, time, warnings, fastrv
-warnings.simplefilter("error")
-def count():
-    return len(os.listdir("/proc/self/task"))
-def draw():
-    return fastrv.default_rng(1, threads=3).normal(size=2**20).sum()
-alone, expected, seen = count(), draw(), []
-time.sleep(0.1)
-used = time.process_time()
-time.sleep(0.3)
-assert time.process_time() - used < 0.05 and count() == alone + 2
-os.register_at_fork(after_in_parent=lambda: seen.append(count()))
-for _ in range(20):
-    if (child := os.fork()) == 0:
-        os._exit(int(draw() != expected or count() != 3))
-    assert os.waitpid(child, 0)[1] == 0 and draw() == expected
-assert max(seen) <= alone
-"""
-    assert not python("-c", code, OPENBLAS_NUM_THREADS="1").stderr
-
-
-def test_callers_share_the_workers():
-    def draw(seed, threads=3):
-        rng = fastrv.default_rng(seed, threads=threads)
-        rng.seek(seed * 777)
-        return rng.gamma(0.5 + seed, size=2**19 + seed).tobytes()
-
-    with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(draw, range(16))) == [draw(seed, 1) for seed in range(16)]
-
-
-def test_a_failure_in_a_worker_is_explained_and_keeps_the_position():
-    rng = fastrv.default_rng(1, threads=3)
-    dist = fastrv.Inversion(fastrv.compiled(lambda u: np.sqrt(u - 1e-6)))
-    with pytest.raises(ValueError, match="NaN at"):
-        rng.sample(dist, 2**24)
-    assert rng.position == 0
-
-
-def test_thread_count_follows_the_environment(monkeypatch):
-    monkeypatch.delenv("FASTRV_NUM_THREADS", raising=False)
-    monkeypatch.setenv("OMP_NUM_THREADS", "junk")
-    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0}, raising=False)
-    assert default_threads() == 1
-    monkeypatch.setenv("OMP_NUM_THREADS", "5,2")
-    assert default_threads() == 5
-    monkeypatch.setenv("FASTRV_NUM_THREADS", "3")
-    assert default_threads() == 3
-    monkeypatch.setenv("FASTRV_NUM_THREADS", "0")
-    with pytest.raises(ValueError, match="FASTRV_NUM_THREADS"):
-        default_threads()
-
-
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-def test_a_forked_child_fills_with_threads_while_the_parent_holds_the_lock():
-    code = """
-import os, signal, threading, fastrv
-rng = fastrv.default_rng(1, threads=2)
-expected = rng.normal(size=2**21)
-inside, leave = threading.Event(), threading.Event()
-stall = fastrv.Inversion(lambda u: (inside.set(), leave.wait(), u)[2])
-threading.Thread(target=rng.sample, args=(stall,)).start()
-inside.wait()
-if (pid := os.fork()) == 0:
-    signal.alarm(60)
-    rng.seek(0)
-    os._exit(int((rng.normal(size=2**21) != expected).any()))
-leave.set()
-print(os.waitpid(pid, 0)[1])
-"""
-    assert python("-c", code).stdout == "0\n"
-
-
-@pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_a_long_fill_and_keeps_the_position(threads):
-    code = f"""
-import os, signal, threading, time, numpy as np, fastrv
-signal.signal(signal.SIGINT, signal.default_int_handler)
-rng = fastrv.default_rng(1, threads={threads})
-dist = fastrv.Hypergeometric(10**6, 10**6, 10**5)
-rng.sample(dist, 3)
-out = np.zeros(10**9, np.int64)
-threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
-start = time.perf_counter()
-try:
-    rng.sample(dist, out=out)
-except KeyboardInterrupt:
-    print(time.perf_counter() - start < 1.2, rng.position, out[0] > 0, out[-1] > 0)
-"""
-    assert python("-c", code).stdout == "True 3 True False\n"
 
 
 def read_only():

@@ -39,11 +39,11 @@ def warmed(call, rng):
     return call
 
 
-def assert_native(call, monkeypatch):
+def assert_native(call, monkeypatch, times=50):
     rng, twin = fastrv.default_rng(1), general_only(fastrv.default_rng(1))
     warmed(call, rng)
     twin.seek(rng.position)
-    expected = [call(twin) for _ in range(50)]
+    expected = [call(twin) for _ in range(times)]
     monkeypatch.setattr(Stream, "advance", None)
     for value in expected:
         found = call(rng)
@@ -98,12 +98,27 @@ CALLS = [
     "r.sample(_NESTED, 10)",
     "r.poisson(900.5, 20_000)",
     "r.sample(_PAIR, 9000, dtype='f4')",
+    "r.sample(_PAIR, out=np.zeros((5, 3, 2), _P.dtype))",
+    "r.multinomial(20, _P, 3, out=np.zeros((3, 4), 'i2'))",
+    "r.dirichlet(_P, 5000)",
+    "r.choice(10**9, 40_000, replace=False)",
+]
+LONG_CALLS = [
+    "r.gamma(2.5, size=2**18 + 1)",
+    "r.integers(9, size=(2**10, 2**10 + 1), dtype='i1')",
+    "r.multivariate_normal([0, 1], [[2, 1], [1, 2]], 2**18 + 3, dtype='f4')",
+    "r.sample(_NESTED, 2**18)",
 ]
 
 
 @pytest.mark.parametrize("call", CALLS)
 def test_other_calls_are_native(call, monkeypatch):
     assert_native(eval(f"lambda r: {call}"), monkeypatch)
+
+
+@pytest.mark.parametrize("call", LONG_CALLS)
+def test_long_calls_are_native(call, monkeypatch):
+    assert_native(eval(f"lambda r: {call}"), monkeypatch, times=2)
 
 
 def test_a_new_law_needs_only_its_rules_and_formula(monkeypatch, no_disk_cache):
@@ -194,6 +209,9 @@ ODD = [
         "r.binomial(x, 0.5)",
         "r.dirichlet(x)",
         "r.multinomial(x, [0.5, 0.5])",
+        "r.dirichlet([1, 2], out=copy.deepcopy(x))",
+        "r.dirichlet([1, 2, 3], 2, out=copy.deepcopy(x))",
+        "r.sample(_PAIR, out=copy.deepcopy(x))",
         "r.multivariate_normal([0, 0], x)",
         "r.multivariate_normal(x, [[1, 0], [0, 1]])",
         "r.multivariate_normal([0, 0], [x, [0, 1]])",

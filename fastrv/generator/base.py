@@ -1,6 +1,7 @@
 """The part of `Generator` that knows no particular distribution."""
 
 import math
+import sys
 from collections.abc import Iterator
 from typing import Any, Self, TypeAlias
 
@@ -20,7 +21,7 @@ from .bit_generator import StreamBitGenerator
 from .fill import fill
 from .request import resolve
 from .small import SampleEntry
-from .stream import ALONE
+from .threads import default_threads
 
 Size: TypeAlias = int | tuple[int, ...] | list[int] | np.integer | np.ndarray | None
 Out: TypeAlias = np.ndarray | None
@@ -82,7 +83,7 @@ class GeneratorBase(np.random.Generator):
         self._threads = None if threads is None else whole_number("threads", threads, 1)
         super().__init__(bit_generator)
         self._bits, self._stream = bit_generator, bit_generator.stream
-        self._cell = self._stream.address + ALONE * (threads == 1)
+        self._cell = self._stream.address
 
     @property
     def engine(self) -> Engine:
@@ -93,6 +94,10 @@ class GeneratorBase(np.random.Generator):
     def threads(self) -> int | None:
         """The most threads that a call uses; None leaves it to the environment."""
         return self._threads
+
+    def _thread_limit(self) -> int:
+        """Native calls ask for this by name."""
+        return min(self._threads or default_threads(), sys.maxsize)
 
     @property
     def position(self) -> int:
@@ -238,7 +243,6 @@ class GeneratorBase(np.random.Generator):
 
     def __setstate__(self, state: Any) -> None:
         self._threads = state["threads"]
-        self._cell = self._stream.address + ALONE * (self._threads == 1)
 
     def __repr__(self) -> str:
         return f"Generator({self.engine!r}) at position {self.position}"

@@ -1,20 +1,15 @@
 """Writes a batch to an array of any layout and dtype, piece by piece, on several threads."""
 
-import time
-
 import numpy as np
 
 from ..core.batch import Batch
 from ..core.distribution import require_fit
 from ..core.layout import CHUNK, pieces, write_range
-from ..core.plan import UNBUFFERED_CHUNK, Plan
-from ..simd.link import address_of
+from ..core.plan import Plan
 from ..simd.mode import with_subnormals
 from .narrowing import narrowed
 from .threads import VALUES_PER_THREAD, default_threads, share
-from .workers import run_shared
-
-_SHORTEST_PIECE, _ROUND_SECONDS = 2**13, 0.05
+from .workers import fill_natively
 
 
 @with_subnormals
@@ -26,33 +21,11 @@ def fill(plan: Plan, batch: Batch, out: np.ndarray, threads: int | None) -> None
         useful = 1 if plan.calls_user else out.size // VALUES_PER_THREAD
         threads = min(useful, threads or default_threads()) if useful > 1 else 1
         if out.size > CHUNK and out.flags.c_contiguous and isinstance(batch.positions, int):
-            native = (threads > 1 and plan.node and plan) if direct else narrowed(plan, out.dtype)
-            done = _fill_natively(native, batch, address_of(out), threads) if native else 0
-            if done == batch.count:
+            native = plan if direct else narrowed(plan, out.dtype)
+            if native and native.node and fill_natively(native, batch, out, threads):
                 return
-            # The path below finds any failure again, and explains it.
-            batch, out = batch.part(done, batch.count), out.reshape(-1)[done * plan.width :]
+        # This also finds a native failure again, and explains it.
         _fill_in_pieces(plan, batch, out, threads, direct)
-
-
-def _fill_natively(plan: Plan, batch: Batch, out: int, threads: int) -> int:
-    """Return how many elements were filled. Python gets a turn between rounds, for Ctrl-C."""
-    shortest = min(max(_SHORTEST_PIECE // plan.width, plan.grain), plan.chunk)
-    # The speed of the user's own code is not known beforehand.
-    each = shortest if plan.watches else plan.chunk * (4 if plan.chunk >= UNBUFFERED_CHUNK else 1)
-    done = 0
-    while done < batch.count:
-        count, began = min(each * threads, batch.count - done), time.perf_counter()
-        length = min(max(1 << (count // (16 * threads)).bit_length(), shortest), plan.chunk)
-        part = batch if count == batch.count else batch.part(done, done + count)
-        if not run_shared(
-            plan, part, out + done * plan.width * plan.dtype.itemsize, length, threads
-        ):
-            break
-        done += count
-        growth = max(int(_ROUND_SECONDS / (time.perf_counter() - began + 1e-6)), 1)
-        each = min(each * growth, 16 * plan.chunk)  # later elements may cost more
-    return done
 
 
 def _fill_in_pieces(plan: Plan, batch: Batch, out: np.ndarray, threads: int, direct: bool) -> None:

@@ -26,13 +26,13 @@ def code_of(dtype: Any) -> int:
     return next((code for code in range(1, len(DTYPES)) if DTYPES[code] == dtype), 0)
 
 
-def can_narrow(drawn: np.dtype, wanted: np.dtype) -> bool:
+def _can_narrow(drawn: np.dtype, wanted: np.dtype) -> bool:
     is_integer = drawn == I64 and wanted.kind != "f" and code_of(wanted) > 0
     return is_integer or (drawn, wanted) == (F64, F32)
 
 
 @routine
-def narrow(source: Vec, count: Vec, code: Vec, target: Vec) -> Vec:
+def _narrow(source: Vec, count: Vec, code: Vec, target: Vec) -> Vec:
     """Returns 1 if an integer does not fit."""
     seen = Locals(wrong=0)
     for dtype in DTYPES[2:]:
@@ -61,18 +61,19 @@ def _fill(address: Vec, job: Vec, out: Vec) -> None:
     wide = space.take(8 * node.rows * node.width)
     with Job(job).pieces(node.rows, space.end) as (low, piece):
         piece.run(node.source, wide)
-        wrong = narrow(wide, piece.count * node.width, node.code, out + low * node.stride)
+        wrong = _narrow(wide, piece.count * node.width, node.code, out + low * node.stride)
         return_if(wrong != 0, OVERFLOW)
 
 
 def narrowed(source: Plan, dtype: np.dtype) -> Plan | None:
     """Its node fails without saying why if a value does not fit. None if that needs Python."""
-    if not (source.node and can_narrow(source.dtype, dtype)):
+    if not (source.node and _can_narrow(source.dtype, dtype)):
         return None
     plan, width = Plan(), source.width
     rows = min(max(8 * TILE // width, source.grain), source.chunk)
     plan.dtype, plan.width, plan.space = dtype, width, 8 * rows * width + 128
     plan._adopt([source])
+    plan.chunk, plan.grain = source.chunk, source.grain
     plan.node = _Narrowing.pack(
         fill=_fill.pointer,
         source=source.node,

@@ -3,7 +3,7 @@
 import ctypes
 import os
 import time
-from _thread import RLock
+from _thread import RLock, get_ident
 from collections.abc import Callable
 from typing import Any
 
@@ -15,8 +15,6 @@ from ..engines.base import STREAM_LENGTH
 from ..simd.link import linked
 
 STATE_FORMAT = 1
-# Added to the address of a cell by a generator that uses one thread.
-ALONE = 1
 _native_mark = np.array([1])
 
 
@@ -49,11 +47,14 @@ def _checked_position(position: Any) -> int:
 
 
 class Cell(ctypes.Structure):
-    """What a native call reads and moves. It sets `busy`, and keeps off if `wanted`."""
+    """What a native call reads and moves. It sets `busy`, and keeps off if `wanted`.
+
+    A long call names its thread in `holder`, because signal handlers may run in the middle of it.
+    """
 
     _fields_ = [
         (name, ctypes.c_uint64)
-        for name in ("position", "busy", "wanted", "serial", "dense", "sparse", "key")
+        for name in ("position", "busy", "wanted", "serial", "dense", "sparse", "key", "holder")
     ]
 
 
@@ -64,6 +65,8 @@ class Stream:
         self.address = ctypes.addressof(self._cell)
 
     def _use(self, engine: Engine) -> None:
+        if self._cell.busy:  # an interrupted call still reads the key of the old one
+            self.__dict__.setdefault("_replaced", []).append(self.engine)
         cell, self.engine = self._cell, engine
         cell.serial, cell.dense, cell.sparse, cell.key = engine._serial, *engine._keyed()
 
@@ -74,6 +77,8 @@ class Stream:
     def exclusively(self, work: Callable[..., Any], *arguments: Any) -> Any:
         """Run `work` while no other thread, and no small call, touches the stream."""
         cell = self._cell
+        if cell.holder and cell.holder == get_ident() and cell.busy == _native_mark[0]:
+            return work(*arguments)
         _wanted.append(self)
         try:
             with self._lock:
@@ -83,7 +88,7 @@ class Stream:
                     # A native call takes no lock, and may have let go of the GIL.
                     while cell.busy and cell.busy == _native_mark[0]:
                         time.sleep(1e-5)
-                    cell.busy = 0
+                    cell.busy = cell.holder = 0
                     return work(*arguments)
                 finally:
                     cell.wanted = was_wanted
@@ -99,8 +104,11 @@ class Stream:
 
     def _advance(self, count: int, work: Any, arguments: tuple[Any, ...]) -> Any:
         start = self._cell.position
-        if self._is_drawing:
-            raise RuntimeError("a sampler's own callable must not draw from its generator")
+        if self._is_drawing or self._cell.busy:
+            raise RuntimeError(
+                "a sampler's own callable must not draw from its generator, nor may a signal "
+                "handler that interrupts it"
+            )
         if start + count > STREAM_LENGTH:
             raise ValueError(
                 f"size is too large: {count} values from position {start} pass the end of "

@@ -16,5 +16,5 @@ def draws(
     law: type[Distribution], *, vector: bool = False, general: Any = None, **options: bool
 ) -> Callable[[Method], Method]:
     """Give the method its docstring, and its law a function in `ENTRIES` for it to call."""
-    LawEntry(law, general or partial(draw, law), **options)
+    LawEntry(law, general or partial(draw, law), vector=vector, **options)
     return documented(law, vector=vector)

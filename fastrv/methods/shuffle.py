@@ -239,7 +239,7 @@ class Distinct(Plan):
 
     def __init__(self, k: Any, n: Any) -> None:
         distances, rows = _distances(n), standing_for(_table_rows(plain(k)))
-        self.dtype, self.space = I64, distances.space
+        self.dtype, self.space, self.grain = I64, distances.space, k
         self.node = _DistinctNode.pack(
             fill=_pick_distinct.pointer,
             distances=distances.node,

@@ -2,8 +2,11 @@
 
 import ctypes
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from .link import linked
+from .memory import on_stack
 from .routine import call, call_with_float
 from .vec import Vec
 
@@ -28,3 +31,19 @@ def c_call(name: str, *arguments: Vec | int) -> Vec:
 
 def new_float(value: Vec) -> Vec:
     return call_with_float(_function("PyFloat_FromDouble"), value)
+
+
+@contextmanager
+def without_gil() -> Iterator[Vec]:
+    """Yields the thread's saved state."""
+    thread = c_call("PyEval_SaveThread")
+    yield thread
+    c_call("PyEval_RestoreThread", thread)
+
+
+def nanoseconds() -> Vec:
+    """A monotonic clock, which needs no GIL."""
+    if sys.version_info < (3, 13):
+        return c_call("_PyTime_GetMonotonicClock")
+    c_call("PyTime_MonotonicRaw", (now := on_stack(1)).address)
+    return now[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ...core.parameters import READERS, Parameter
 from ...methods.shuffle import Shuffle
+from ...simd.extremes import is_unusual
 from ...simd.flow import Locals, count_up, if_any, if_else, return_if, return_now
 from ...simd.memory import Pointer, copy_bytes, on_stack
 from ...simd.paths import Number, explore
@@ -30,11 +31,11 @@ MOST_PARAMETERS = 8
 REAL, WHOLE, VECTOR, MATRIX = 1, 2, 4, 8
 # What an argument is, as a digit of a signature. A constant is `CONSTANT` plus its index.
 SCALAR, ARRAY, CONSTANT, RADIX = 0, 1, 2, 16
-_NEGATIVE_ZERO = -(2**63)
 
 
 class LawSettings(Settings):
     numpy_scalars: Vec
+    is_vector: Vec
     # The number of parameters, and a list of their flags.
     count: Vec
     flags: Vec
@@ -46,10 +47,6 @@ class LawSettings(Settings):
     builder_count: Vec
     # The last signature that had no builder.
     missing: Vec
-
-
-def _is_unusual(x: Vec) -> Vec:
-    return (x != x) | (x.view(I64) == _NEGATIVE_ZERO)
 
 
 def _number(thing: Vec, flags: Vec) -> Vec:
@@ -130,7 +127,7 @@ def _copy_of(parameter: Parameter, flags: Vec, job: Call) -> tuple[Vec, Vec]:
         copy_bytes(column, read, 8 * count)  # `out` may be this very array
     seen = Locals(unusual=0)
     with count_up(0, where(flags & REAL != 0, count, 0)) as i:
-        seen.unusual |= word(_is_unusual(Pointer(column, F64)[i]))
+        seen.unusual |= word(is_unusual(Pointer(column, F64)[i]))
     return_if(seen.unusual != 0, DECLINED)
     return column, length
 
@@ -145,7 +142,8 @@ def by_parameters(address: Vec, given: Vec, job_address: Vec) -> Vec:
         on_stack(2 * MOST_PARAMETERS),
         on_stack(MOST_PARAMETERS * Parameter.size() // 8),
     )
-    at = Locals(signature=RADIX + request.code, digit=0, arrays=0)
+    request.fit_out(law.is_vector != 0)
+    at = Locals(signature=RADIX + request.code, digit=0, arrays=0, width=1)
     with count_up(0, law.count) as j:
         thing, parameter = arguments[3 + j], Parameter(arrays.address + j * Parameter.size())
         is_array = has_type(thing, "ndarray", "list", "tuple")
@@ -156,14 +154,16 @@ def by_parameters(address: Vec, given: Vec, job_address: Vec) -> Vec:
         return_if((at.digit < CONSTANT) & (flags[j] == 0), DECLINED)
         with if_any(at.digit == SCALAR):
             bits = values[2 * j] = _number(thing, flags[j])
-            return_if((flags[j] & REAL != 0) & _is_unusual(bits.view(F64)), DECLINED)
+            return_if((flags[j] & REAL != 0) & is_unusual(bits.view(F64)), DECLINED)
         with if_any(is_array):
             _describe(thing, flags[j], parameter, job)
             at.arrays |= word(1) << j
             with if_any(flags[j] < VECTOR):
                 request.broadcast(parameter.ndim, Pointer(parameter.shape, I64))
+            with if_any((flags[j] >= VECTOR) & (law.is_vector != 0)):
+                at.width = Pointer(parameter.shape, I64)[0]
         at.signature = at.signature * RADIX + at.digit
-    request.settle()
+    request.settle(at.width)
 
     builder = search(Pointer(law.builders, I64), law.builder_count, at.signature)
     with if_any(builder == -1):
@@ -194,8 +194,9 @@ def by_object(address: Vec, given: Vec, job_address: Vec) -> Vec:
     request = Request(arguments, job)
     plan = Ready(Pointer(ArrayObject(table).data, I64)[request.code])
     return_if(plan.address == 0, DECLINED)
+    request.fit_out(plan.event >= 0)
     request.broadcast(plan.ndim, Pointer(plan.shape, I64))
-    request.settle()
+    request.settle(plan.width)
     return request.result(plan.address)
 
 

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from ...core.distribution import Distribution
-from ...distributions import Bernoulli, Exponential, Integers, Uniform
 from ...simd.records import Packed
 from ...simd.vec import I64
 from ..narrowing import DTYPES, code_of
@@ -90,10 +89,16 @@ class LawEntry(Entry):
     all: dict[type[Distribution], LawEntry] = {}
 
     def __init__(
-        self, law: type[Distribution], general: Callable[..., Any], *, numpy_scalars: bool = False
+        self,
+        law: type[Distribution],
+        general: Callable[..., Any],
+        *,
+        vector: bool = False,
+        numpy_scalars: bool = False,
     ) -> None:
         super().__init__(general)
         self._law, self._numpy_scalars, self.builders = law, numpy_scalars, Builders(law)
+        self._is_vector = vector
         self._routines: dict[int, Any] = {}
         ENTRIES[law], self.all[law] = self.call, self
 
@@ -104,7 +109,7 @@ class LawEntry(Entry):
         constants, self._table = self.builders.constants, np.zeros((_MOST_BUILDERS, 2), I64)
         return LawSettings.pack(
             attempt=attempts.by_parameters.address,
-            is_quick=issubclass(self._law, (Uniform, Integers, Bernoulli, Exponential)),
+            is_vector=self._is_vector,
             numpy_scalars=self._numpy_scalars,
             count=len(self.builders.flags),
             flags=Packed(self.builders.flags),

@@ -1,6 +1,6 @@
 """The native function that Python calls: it takes the stream, makes an attempt, or falls back.
 
-Its arguments are a generator, the flagged address of its stream's `Cell`, and the call's own.
+Its arguments are a generator, the address of its stream's `Cell`, and the call's own.
 """
 
 from __future__ import annotations
@@ -13,23 +13,24 @@ from typing import Any
 import numpy as np
 
 from ...core.job import Job, Node
-from ...engines.base import STREAM_LENGTH
+from ...engines.base import STREAM_LENGTH, Keyed
 from ...simd.flow import Locals, if_any, return_if
 from ...simd.link import linked
-from ...simd.memory import Pointer
+from ...simd.memory import Pointer, copy_bytes, on_stack
 from ...simd.python import c_call
 from ...simd.records import Packed, Record
 from ...simd.routine import call, routine
-from ...simd.vec import F64, I64, U8, U64, Vec, where, word
-from ..stream import ALONE, native_mark
+from ...simd.vec import F64, I64, U8, U64, Vec, minimum, where, word
+from ..stream import native_mark
 from ..threads import VALUES_PER_THREAD
-from .objects import ArrayObject, items_of
+from ..workers import RAISED, Work, run_shared
+from .objects import ArrayObject, items_of, named
 from .windows import windowed
 
 # The most values in a call that holds the GIL from start to end.
 MOST_VALUES = 2**13
-# A longer one lets go of it, up to where threads would help, or Ctrl-C would have to wait.
-MOST_SHARED, MOST_ALONE = 2 * VALUES_PER_THREAD - 1, 2**21
+# More than any memory holds, and so few that no count of bytes overflows.
+MOST_ELEMENTS = 2**40
 SPACE = 2**22
 # What an attempt returns in place of an object: to fall back, and with an exception set.
 DECLINED, FAILED = 0, -1
@@ -45,13 +46,18 @@ class Cell(Record):
     serial: Vec
     # A `Keyed` record, once its routines are loaded.
     dense: Vec
+    sparse: Vec
+    key: Vec
+    holder: Vec
+
+    @property
+    def engine(self) -> Vec:
+        return self.address + 8 * self._fields["dense"]
 
 
 class Settings(Record):
     # ``attempt(settings, arguments, job)`` sets the job's count to the positions that it took.
     attempt: Vec
-    # Whether the law is so quick that a second thread takes twice as many values to repay.
-    is_quick: Vec
 
 
 class _Shared(Record):
@@ -74,58 +80,64 @@ class Call(Job):
     """A job, and what it may use."""
 
     end_of_space: Vec
-    most_values: Vec
-    # The engine without its windows.
-    own_engine: Vec
+    generator: Vec
+    cell: Vec
     # Working memory of its own, if it has any.
     private: Vec
 
     def go_private(self) -> None:
-        """Give up all that the GIL guards."""
-        self.private = self.space = c_call("PyMem_RawMalloc", SPACE)
+        """Give up all that the GIL guards, and the engine's windows."""
+        self.private = self.engine = c_call("PyMem_RawMalloc", SPACE)
         return_if(self.private == 0, DECLINED)
-        self.update(end_of_space=self.private + SPACE, engine=self.own_engine)
+        copy_bytes(self.private, Cell(self.cell).engine, Keyed.size())
+        self.update(space=self.private + Keyed.size(), end_of_space=self.private + SPACE)
+        Cell(self.cell).holder = c_call("PyThread_get_thread_ident")
 
     def fill(self, node: Vec, out: Vec) -> Vec:
         """Returns the node's status."""
-        shared, thread = _Shared(_shared()), Locals(state=0)
-        with if_any(self.private != 0):
-            shared.update(in_use=0)
-            thread.state = c_call("PyEval_SaveThread")
-        status = call(Node(node).fill, node, self.address, out)
-        with if_any(self.private != 0):
-            c_call("PyEval_RestoreThread", thread.state)
-        return status
+        return call(Node(node).fill, node, self.address, out)
+
+    def fill_privately(self, work: Work, out: Vec) -> Vec:
+        """Lets go of the GIL. Returns as `run_shared` does."""
+        _Shared(_shared()).in_use = word(0)
+        at, arguments = Locals(threads=1, status=0), on_stack(1)
+        with if_any((useful := self.count * work.width // VALUES_PER_THREAD) > 1):
+            arguments[0] = self.generator
+            name = named("_thread_limit")
+            limit = c_call("PyObject_VectorcallMethod", name, arguments.address, 1, 0)
+            at.status = where(limit == 0, word(RAISED), 0)
+            with if_any(limit != 0):
+                at.threads = minimum(c_call("PyLong_AsLongLong", limit), useful)
+                c_call("Py_DecRef", limit)
+        with if_any(at.status == 0):
+            at.status = run_shared(work.address, self.address, out, at.threads)
+        return at.status
 
 
 @routine
 def _enter(bound: Vec, address: Vec, count: Vec) -> Vec:
     (fallback_and_settings, _), arguments = items_of(bound), Pointer(address, I64)
     settings, shared = Settings(ArrayObject(fallback_and_settings[1]).data), _Shared(_shared())
-    flagged, tiniest = c_call("PyLong_AsLongLong", arguments[1]), shared.tiniest.view(F64)
-    cell = Cell(flagged & ~ALONE)
+    cell, tiniest = Cell(c_call("PyLong_AsLongLong", arguments[1])), shared.tiniest.view(F64)
     is_free = ((cell.busy | cell.wanted | shared.in_use) == 0) & (cell.dense != 0)
-    has_room = cell.position.view(U64) <= STREAM_LENGTH - MOST_ALONE
+    has_room = cell.position.view(U64) <= STREAM_LENGTH - MOST_ELEMENTS
     with if_any(is_free & has_room & ((tiniest + tiniest).view(I64) != 0)):
         cell.busy, shared.in_use = Pointer(native_mark(), I64)[0], word(1)
-        engine = cell.address + 8 * Cell._fields["dense"]
         job = Call.local(
-            engine=windowed(engine, cell.serial).address,
-            own_engine=engine,
+            engine=windowed(cell.engine, cell.serial).address,
+            generator=arguments[0],
+            cell=cell.address,
             start=cell.position,
             space=_space(),
             end_of_space=_space() + SPACE,
-            most_values=where(
-                flagged & ALONE != 0, word(MOST_ALONE), word(MOST_SHARED) << settings.is_quick | 1
-            ),
         )
         result = call(settings.attempt, settings.address, (arguments + 2).address, job.address)
-        cell.busy = shared.in_use = word(0)
+        cell.busy = cell.holder = shared.in_use = word(0)
         with if_any(job.private != 0):
             c_call("PyMem_RawFree", job.private)
         return_if(result == FAILED, 0)
         with if_any(result != DECLINED):
-            cell.position += job.count
+            cell.position = job.start + job.count
         return_if(result != DECLINED, result)
     return c_call("PyObject_Vectorcall", fallback_and_settings[0], address, count, 0)
 

@@ -23,7 +23,7 @@ _NAMED = {
     "None": None,
     **{kind.__name__: kind for kind in (int, float, bool, tuple, list, np.ndarray)},
     **{name: getattr(np, name) for name in ("float64", "float32", "int64", "int32")},
-    "_ready": sys.intern("_ready"),
+    **{name: sys.intern(name) for name in ("_ready", "_thread_limit")},
 }
 _BEHAVED_C = 0x0001 | 0x0100 | 0x0400
 _WRITABLE = 0x0400

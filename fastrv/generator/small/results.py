@@ -10,11 +10,12 @@ from ...core.plan import Plan
 from ...simd.flow import Locals, count_up, if_any, if_else, return_if, return_now
 from ...simd.memory import Pointer, on_stack
 from ...simd.python import c_call, new_float
-from ...simd.records import Packed, Record, Space
+from ...simd.records import Packed
 from ...simd.routine import routine
 from ...simd.vec import F64, I64, U8, Vec, maximum, where, word
-from ..narrowing import DTYPES, can_narrow, code_of, narrow
-from .frame import DECLINED, FAILED, MOST_VALUES, Call
+from ..narrowing import DTYPES, code_of, narrowed
+from ..workers import RAISED, Work, fields_of
+from .frame import DECLINED, FAILED, MOST_ELEMENTS, MOST_VALUES, Call
 from .objects import (
     ArrayObject,
     descriptors,
@@ -28,14 +29,10 @@ from .objects import (
 MOST_AXES = 8
 
 
-class Ready(Record):
-    """A plan, as a small call needs it."""
+class Ready(Work):
+    """A plan, as a native call needs it."""
 
-    node: Vec
-    space: Vec
-    chunk: Vec
-    # The codes of the plan's dtype and of the result's.
-    drawn: Vec
+    # The code of the result's dtype.
     wanted: Vec
     # The length of a vector, or -1.
     event: Vec
@@ -48,14 +45,11 @@ def ready(
     plan: Plan, dtype: np.dtype, event: tuple[Any, ...], shape: tuple[int, ...] = ()
 ) -> Packed | None:
     """None if a small call cannot run the plan, or cannot give `dtype` from it."""
-    drawn, wanted = code_of(plan.dtype), code_of(dtype)
-    if not (plan.node and wanted and (drawn == wanted or can_narrow(plan.dtype, dtype))):
+    exact = plan if plan.dtype == dtype else narrowed(plan, dtype)
+    if not (exact and exact.node and (wanted := code_of(dtype))):
         return None
     return Ready.pack(
-        node=plan.node,
-        space=plan.space,
-        chunk=plan.chunk,
-        drawn=drawn,
+        **fields_of(exact),
         wanted=wanted,
         event=event[0] if event else -1,
         ndim=len(shape),
@@ -71,7 +65,7 @@ class Request:
         self._job, self._shape = job, on_stack(MOST_AXES + 1)
         self._at = at = Locals(ndim=0, code=dtype_code(self.dtype))
         self._has_out, has_size = self.out != named("None"), size != named("None")
-        self._is_fixed = has_size | self._has_out
+        self._has_size, self._is_fixed = has_size, has_size | self._has_out
         return_if(at.code < 0, DECLINED)
         with if_any(has_size), if_else(has_type(size, "tuple", "list")) as (several, one):
             with several:
@@ -85,12 +79,20 @@ class Request:
             return_if(~has_type(self.out, "ndarray"), DECLINED)
             out = ArrayObject(self.out)
             is_of_dtype = (out.code != 0) & ((at.code == 0) | (at.code == out.code))
-            is_of_size = (out.ndim <= MOST_AXES) & (~has_size | (out.ndim == at.ndim))
-            return_if(~(out.is_plain_output & is_of_dtype & is_of_size), DECLINED)
-            with count_up(0, out.ndim) as axis:
+            return_if(~(out.is_plain_output & is_of_dtype), DECLINED)
+            at.code = out.code
+
+    def fit_out(self, is_vector: Vec) -> None:
+        """Take in the shape of `out`, without the axis of a vector."""
+        with if_any(self._has_out):
+            out, has_size = ArrayObject(self.out), self._has_size
+            ndim = out.ndim - word(is_vector)
+            is_of_size = (ndim >= 0) & (ndim <= MOST_AXES) & (~has_size | (ndim == self._at.ndim))
+            return_if(~is_of_size, DECLINED)
+            with count_up(0, ndim) as axis:
                 return_if(has_size & (self._shape[axis] != out.shape[axis]), DECLINED)
                 self._shape[axis] = out.shape[axis]
-            at.ndim, at.code = out.ndim, out.code
+            self._at.ndim = ndim
 
     @property
     def code(self) -> Vec:
@@ -109,15 +111,16 @@ class Request:
             return_if(~grows & (own[at.ndim - back] != length), DECLINED)
             own[at.ndim - back] = length
 
-    def settle(self) -> None:
-        """Give the job its shape."""
-        total, most = Locals(count=1), self._job.most_values
+    def settle(self, width: Vec) -> None:
+        """Give the job its shape, for so many values in an element."""
+        total = Locals(count=1.0)  # a float cannot wrap round
         with count_up(0, self._at.ndim) as axis:
-            length = self._shape[axis]
-            total.count *= length
-            return_if((length < 1) | (length > most) | (total.count > most), DECLINED)
-        self._job.update(count=total.count, ndim=self._at.ndim, shape=self._shape.address)
-        with if_any(total.count > MOST_VALUES):
+            return_if(self._shape[axis] < 1, DECLINED)
+            total.count *= self._shape[axis].to(F64)
+        values = total.count * maximum(width, 1).to(F64)
+        return_if(values > MOST_ELEMENTS, DECLINED)
+        self._job.update(count=total.count.to(I64), ndim=self._at.ndim, shape=self._shape.address)
+        with if_any(values > MOST_VALUES):
             self._job.go_private()
 
     def result(self, plan: Vec, numpy_scalars: Vec | int = 0) -> Vec:
@@ -150,16 +153,14 @@ def _or_failed(thing: Vec) -> Vec:
 @routine
 def _result(address: Vec, job_address: Vec, out: Vec, is_array: Vec, keeps_dtype: Vec) -> Vec:
     plan, job = Ready(address), Call(job_address)
-    is_vector, free = plan.event >= 0, Space(job.space)
-    values = job.count * where(is_vector, plan.event, 1)
-    most, converts = (
-        where(job.private != 0, job.most_values, MOST_VALUES),
-        plan.drawn != plan.wanted,
-    )
-    is_small = (job.count <= 8 * plan.chunk) & (plan.event <= most) & (values <= most)
-    wide, job.space = free.take(where(converts, 8 * values, 0)), free.end
-    return_if(~is_small | (values == 0) | (job.space + plan.space > job.end_of_space), DECLINED)
-    return_if(is_vector & (out != 0), DECLINED)
+    is_vector, is_private = plan.event >= 0, job.private != 0
+    is_short = (job.count * plan.width <= MOST_VALUES) & (job.count <= 8 * plan.chunk)
+    has_room = job.space + plan.space <= job.end_of_space
+    return_if(~((is_short | is_private) & has_room) | (plan.width == 0), DECLINED)
+    with if_any(is_vector & (out != 0)):
+        given = ArrayObject(out)
+        return_if((given.ndim != job.ndim + 1), DECLINED)
+        return_if(given.shape[job.ndim] != plan.event, DECLINED)
 
     made = Locals(array=out, data=on_stack(1).address)
     with if_any(out != 0):
@@ -175,11 +176,14 @@ def _result(address: Vec, job_address: Vec, out: Vec, is_array: Vec, keeps_dtype
     with if_any(made.array != 0):
         made.data = ArrayObject(made.array).data
 
-    run = Locals(status=job.fill(plan.node, where(converts, wide, made.data)))
-    with if_any(converts & (run.status == 0)):
-        run.status = narrow(wide, values, plan.wanted, made.data)
+    run = Locals(status=0)
+    with if_else(is_private) as (long, short):
+        with long:
+            run.status = job.fill_privately(plan, made.data)
+        with short:
+            run.status = job.fill(plan.node, made.data)
     with if_any(run.status != 0):
         c_call("Py_DecRef", made.array)
-        return_now(DECLINED)
+        return_now(where(run.status == RAISED, word(FAILED), DECLINED))
     return_if(made.array != 0, made.array)
     return _scalar(made.data, plan, keeps_dtype)
