@@ -368,3 +368,22 @@ def test_any_parameters_give_values_in_the_support_or_a_clear_error(case, data):
         if math.inf in arguments:  # inf - inf and inf * 0 give NaN in NumPy too
             x = x[~np.isnan(x)]
         assert ((low <= x) & (x <= high)).all()
+
+
+@pytest.mark.parametrize("length", [3, 9000])
+def test_pairs_are_checked_where_ranges_overlap(length, rng):
+    low = np.arange(length, dtype=float)
+    crossed = np.append(low[:-1] + 1, low[-1] - 0.5)
+    for _ in range(6):  # the later calls are native
+        assert (rng.uniform(low, low + 1) // 1 == low).all()
+        assert (rng.triangular(low, low, low + 1) // 1 == low).all()
+        for call in (
+            lambda: rng.uniform(low, crossed),
+            lambda: rng.uniform(low[:3, None], low[:3] + 1, (length, 3, 3)),
+            lambda: rng.integers(low.astype(int), crossed.astype(int)),
+            lambda: rng.triangular(low, low, np.maximum(crossed, low)),
+            lambda: rng.hypergeometric(crossed.astype(int), 0, low.astype(int)),
+            lambda: rng.negative_binomial(low + 1, np.where(crossed < low, 1e-19, 1)),
+        ):
+            with pytest.raises(ValueError):
+                call()

@@ -68,6 +68,9 @@ _NESTED = fastrv.Truncated(fastrv.Mixture([fastrv.Gamma(2), FROZEN["formula"]()]
 _PAIR = fastrv.MultivariateNormal.bivariate(0, 0, 1, 2, 0.5)
 
 
+_LONG = np.linspace(1, 9, 2**17 + 5)
+
+
 def _shuffled(rng, items):
     rng.shuffle(items)
     return items
@@ -108,6 +111,11 @@ LONG_CALLS = [
     "r.integers(9, size=(2**10, 2**10 + 1), dtype='i1')",
     "r.multivariate_normal([0, 1], [[2, 1], [1, 2]], 2**18 + 3, dtype='f4')",
     "r.sample(_NESTED, 2**18)",
+    "r.normal(_LONG.astype('f4'), _LONG)",
+    "r.uniform(_LONG, _LONG + 1e-3)",
+    "r.integers(0, _LONG.astype(int))",
+    "r.gamma(_P[:3, None], _LONG)",
+    "r.normal(_P[::-1], [1, 2, 3, 4], (2**16, 4))",
 ]
 
 
@@ -119,6 +127,32 @@ def test_other_calls_are_native(call, monkeypatch):
 @pytest.mark.parametrize("call", LONG_CALLS)
 def test_long_calls_are_native(call, monkeypatch):
     assert_native(eval(f"lambda r: {call}"), monkeypatch, times=2)
+
+
+@pytest.mark.parametrize("case", [c for c in DEFAULTS if c.arguments and not c.options], ids=str)
+@pytest.mark.filterwarnings("ignore")
+def test_long_arrays_end_as_on_the_general_path(case):
+    """One odd value at either end, other layouts, and a parameter that is also the result."""
+
+    def outcome(rng, arguments, in_place):
+        arguments = [np.copy(x) if in_place is x else x for x in arguments]
+        try:
+            out = None if in_place is None else arguments[j]
+            return getattr(rng, case.method)(*arguments, out=out).tobytes(), rng.position
+        except Exception as error:
+            return type(error), str(error), rng.position
+
+    rng, twin = fastrv.default_rng(1), general_only(fastrv.default_rng(1))
+    for j, value in enumerate(case.arguments):
+        plain = np.full(8203, value)
+        arrays = [plain] * 6 + [plain[::-1], plain.astype("f4"), plain.reshape(-1, 1)]
+        odd = [-1, 0, 10**9, 2**62] + [np.nan, -0.0, np.inf, -np.inf] * isinstance(value, float)
+        for k, x in enumerate(odd):
+            arrays.append(plain.copy())
+            arrays[-1][[0, 4000, -1][k % 3]] = x
+        for array, in_place in [*((x, None) for x in arrays), (plain, plain)]:
+            given = [*case.arguments[:j], array, *case.arguments[j + 1 :]], in_place
+            assert outcome(rng, *given) == outcome(twin, *given), (j, array)
 
 
 def test_a_new_law_needs_only_its_rules_and_formula(monkeypatch, no_disk_cache):

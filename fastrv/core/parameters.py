@@ -55,7 +55,7 @@ def _in_place(source: Vec, count: Vec, target: Vec) -> Vec:
 
 
 @routine
-def _column(parameter: Vec, job: Vec, target: Vec) -> Vec:
+def read_column(parameter: Vec, job: Vec, target: Vec) -> Vec:
     return _in_place(Parameter(parameter).source + 8 * Job(job).offset, Job(job).count, target)
 
 
@@ -173,13 +173,13 @@ def constant_parameter(value: Any, dtype: np.dtype) -> Packed:
 
 def column_parameter(values: Any) -> Packed:
     """One value for each element of the call."""
-    return Parameter.pack(read=_column.pointer, source=values)
+    return Parameter.pack(read=read_column.pointer, source=values)
 
 
-def array_parameter(array: Any, dtype: np.dtype) -> Packed | None:
+def array_parameter(array: Any, dtype: np.dtype) -> Any:
     """None if native code cannot read the array."""
-    if isinstance(array, Array) and not array.is_vector:
-        return column_parameter(array.astype(dtype))
+    if isinstance(array, Array) and array.parameter:
+        return array.parameter.reader if array.dtype == dtype else None
     if (reader := READERS.get((array.dtype, dtype))) is None:
         return None
     strides = (8,) if isinstance(array, Array) else array.strides

@@ -5,11 +5,13 @@ wording, which programs match on. Arrays are never converted or expanded here, s
 no memory that grows with them.
 """
 
+import itertools
 import math
 import operator
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -81,12 +83,31 @@ def over_chunks(function: Callable[..., Any], *values: Any, dtype: Any = np.floa
         return [function(*chunk) if len(values) > 1 else function(chunk) for chunk in chunks]
 
 
-def anywhere(predicate: Callable[..., Any], *values: Any, dtype: Any = np.float64) -> bool:
-    """Whether a predicate of several parameters holds for some element."""
+def _at_a_corner(predicate: Callable[..., Any], values: Sequence[Any], dtype: Any) -> Any:
+    """Whether it holds for some choice among the parameters' ends, or those are not known."""
+    ends = [extremes(value) for value in values]
+    if not is_tracing():
+        if not all(ends) or any(x != x for pair in ends for x in pair):
+            return True
+        if dtype is np.float64:
+            ends = [tuple(map(float, pair)) for pair in ends]
+    return reduce(operator.or_, itertools.starmap(predicate, itertools.product(*ends)))
+
+
+def anywhere(
+    predicate: Callable[..., Any], *values: Any, dtype: Any = np.float64, at_ends: bool = False
+) -> bool:
+    """Whether a predicate of several parameters holds for some element.
+
+    One that can hold only if it does `at_ends` of the parameters' ranges is tried there first.
+    """
     if not any(isinstance(value, np.ndarray) for value in values):
         return bool(predicate(*values))
+    is_possible = _at_a_corner(predicate, values, dtype) if at_ends else True
     if is_tracing():
-        return bool(somewhere(predicate, *values))
+        return bool(somewhere(predicate, *values, if_so=is_possible))
+    if not is_possible:
+        return False
     return any(over_chunks(lambda *chunk: predicate(*chunk).any(), *values, dtype=dtype))
 
 

@@ -127,7 +127,9 @@ class Hypergeometric(IntegerDistribution):
 
     def __init__(self, ngood: ArrayLike, nbad: ArrayLike, nsample: ArrayLike) -> None:
         self._set(ngood=ngood, nbad=nbad, nsample=nsample)
-        if anywhere(lambda g, b, s: g + b < s, self.ngood, self.nbad, self.nsample, dtype=I64):
+        if anywhere(
+            lambda g, b, s: g + b < s, self.ngood, self.nbad, self.nsample, dtype=I64, at_ends=True
+        ):
             raise ValueError("ngood + nbad < nsample: the sample must fit in the population")
 
     def _build(self, dtype: np.dtype) -> Plan:

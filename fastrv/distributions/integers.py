@@ -135,7 +135,9 @@ class Integers(Distribution):
         if (
             greatest < least
             and 0 not in self.batch_shape
-            or anywhere(lambda a, b: a >= b if excluded else a > b, self.low, high, dtype=None)
+            or anywhere(
+                lambda a, b: a >= b if excluded else a > b, self.low, high, dtype=None, at_ends=True
+            )
         ):
             from_zero = is_scalar(self.low) and self.low == 0
             wordings = ("high <= 0", "high < 0") if from_zero else ("low >= high", "low > high")

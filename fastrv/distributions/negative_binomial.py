@@ -51,7 +51,10 @@ class NegativeBinomial(IntegerDistribution):
     def __init__(self, n: ArrayLike, p: ArrayLike) -> None:
         self._set(n=n, p=p)
         if anywhere(
-            lambda n, p: ((1 - p) / p * (n + 10 * n**0.5) <= MAX_MEAN) ^ True, self.n, self.p
+            lambda n, p: ((1 - p) / p * (n + 10 * n**0.5) <= MAX_MEAN) ^ True,
+            self.n,
+            self.p,
+            at_ends=True,
         ):
             raise ValueError(
                 "n too large or p too small: (1 - p) / p * (n + 10 sqrt(n)) must be at most 9.2e18"

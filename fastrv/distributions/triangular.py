@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,13 +44,19 @@ class Triangular(Distribution):
 
     def __init__(self, left: ArrayLike, mode: ArrayLike, right: ArrayLike) -> None:
         self._set(left=left, mode=mode, right=right)
-        for violation, broken, first, second in (
-            ("left > mode", operator.gt, self.left, self.mode),
-            ("mode > right", operator.gt, self.mode, self.right),
-            ("left == right", operator.eq, self.left, self.right),
-            ("right - left overflows", lambda a, b: b - a == math.inf, self.left, self.right),
+        left, mode, right = self.left, self.mode, self.right
+        holds = partial(anywhere, at_ends=True)
+        for violation, is_broken in (
+            ("left > mode", lambda: holds(operator.gt, left, mode)),
+            ("mode > right", lambda: holds(operator.gt, mode, right)),
+            # Ranges that do not meet have no equal pair.
+            (
+                "left == right",
+                lambda: holds(operator.ge, left, right) and anywhere(operator.eq, left, right),
+            ),
+            ("right - left overflows", lambda: holds(lambda a, b: b - a == math.inf, left, right)),
         ):
-            if anywhere(broken, first, second):
+            if is_broken():
                 raise ValueError(
                     f"{violation}: need left <= mode <= right and a positive, finite right - left"
                 )

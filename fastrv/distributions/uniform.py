@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
-from ..core.rules import REAL, Reals, anywhere, extremes, is_scalar
+from ..core.rules import REAL, Reals, anywhere, is_scalar
 from ..simd.elementary import next_below, raised_to
 from ..simd.flow import patch
-from ..simd.vec import F32, F64, Vec, fma, is_tracing, maximum, minimum, where
+from ..simd.vec import F32, F64, Vec, fma, maximum, minimum, where
 
 
 @Formula
@@ -51,15 +51,6 @@ def _has_no_float32(low: Any, high: Any) -> Any:
     return overflows | ((least_float32(low) >= high) & (low < high))
 
 
-def _are_apart(low: Any, high: Any) -> bool:
-    """Whether every low is at most every high, within a finite range: quicker than pair by pair."""
-    lows, highs = extremes(low), extremes(high)
-    ends = [float(x) for x in (*lows, *highs)]
-    if not (lows and highs) or any(map(math.isnan, ends)):
-        return False
-    return float(lows[-1]) <= float(highs[0]) and math.isfinite(ends[-1] - ends[0])
-
-
 class Uniform(Distribution):
     """The uniform distribution on [low, high). Rounding never gives `high`.
 
@@ -76,9 +67,7 @@ class Uniform(Distribution):
 
     def __init__(self, low: ArrayLike = 0.0, high: ArrayLike = 1.0) -> None:
         self._set(low=low, high=high)
-        if self.batch_shape and not is_tracing() and _are_apart(self.low, self.high):
-            return
-        if anywhere(lambda a, b: (b < a) | ((b - a) * 0 != 0), self.low, self.high):
+        if anywhere(lambda a, b: (b < a) | ((b - a) * 0 != 0), self.low, self.high, at_ends=True):
             if anywhere(lambda a, b: (b - a) * 0 != 0, self.low, self.high):
                 wording = "Range" if self.batch_shape else "high - low range"
                 raise OverflowError(f"{wording} exceeds valid bounds: high - low must be finite")

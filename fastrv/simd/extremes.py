@@ -1,10 +1,13 @@
 """The least and the greatest of many numbers, in one pass over memory."""
 
+from functools import partial
+
 import numpy as np
 
-from .flow import Locals, count_up, if_any
+from .flow import Locals, count_up, if_any, if_else
 from .link import address_of
 from .memory import Pointer, on_stack
+from .python import without_gil
 from .routine import Routine, routine, vector_lanes
 from .vec import BOOL, F64, I64, Vec, concatenate, constant, maximum, minimum, word
 
@@ -47,6 +50,17 @@ def _scanner(dtype: np.dtype) -> Routine:
 
 
 SCANS = {dtype: _scanner(dtype) for dtype in (F64, I64)}
+
+
+def traced_scan(address: Vec, count: Vec, ends: Pointer) -> Vec:
+    """For code that holds the GIL. A long scan lets go of it."""
+    scan, found = partial(SCANS[ends.dtype], address, count, ends.address), Locals(unusual=0)
+    with if_else(count < _LONG) as (short, long):
+        with short:
+            found.unusual = scan()
+        with long, without_gil():
+            found.unusual = scan()
+    return found.unusual
 
 
 def ends_of(array: np.ndarray) -> tuple[float, float] | None:

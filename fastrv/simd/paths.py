@@ -12,14 +12,16 @@ import math
 import operator
 import threading
 from collections.abc import Callable, Iterator
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
 
-from .flow import Locals, count_up
+from .extremes import traced_scan
+from .flow import Locals, count_up, if_any
 from .link import address_of
-from .memory import Pointer
+from .memory import Pointer, on_stack
 from .vec import (
     BOOL,
     F64,
@@ -39,6 +41,8 @@ from .vec import (
 
 _MOST_PATHS = 512
 _EXACT = 2**53
+# `somewhere` holds the GIL.
+_LONGEST_LOOK = 2**21
 
 
 class _Path(threading.local):
@@ -248,26 +252,39 @@ def floor_of_product(n: Any, x: Any) -> Any:
     return math.floor(Number(a * b)) - Number(is_short.to(I64))
 
 
-class Array:
-    """Stands for a contiguous array with no NaN. `isinstance` takes it for an ndarray.
+class Broadcasting(NamedTuple):
+    """What a stand-in for a parameter that broadcasts has, and one for a vector has not."""
 
-    Unless `is_vector`, it is a parameter already broadcast to one value for each element.
+    reader: Any
+    # Whether it holds a value for each element of the call.
+    is_expanded: Vec
+    # Three words, at first 0, that keep its ends from one path to the next.
+    ends: Pointer
+
+
+class Array:
+    """Stands for a contiguous array. `isinstance` takes it for an ndarray.
+
+    Asking for its least or greatest value leaves the path if it holds NaN or -0.0, which no vector
+    does, or if its size is given as 0.
     """
 
     __array_ufunc__ = None
     __array__ = Number.__array__
 
-    def __init__(self, address: Vec, length: Any, dtype: np.dtype, *, is_vector: bool) -> None:
-        self.address, self.dtype, self.is_vector = address, dtype, is_vector
+    def __init__(
+        self, address: Vec, length: Any, dtype: np.dtype, parameter: Broadcasting | None = None
+    ) -> None:
+        self.address, self.dtype, self.parameter = address, dtype, parameter
         self.size = length if not isinstance(length, Vec) else Number(length)
-        self.shape: tuple[Any, ...] = (self.size if is_vector else -1,)
+        self.shape: tuple[Any, ...] = (-1 if parameter else self.size,)
 
     @property
     def ndim(self) -> int:
         return len(self.shape)
 
     def reshape(self, *shape: Any) -> Array:
-        other = Array(self.address, math.prod(shape), self.dtype, is_vector=True)
+        other = Array(self.address, math.prod(shape), self.dtype)
         other.shape = shape
         return other
 
@@ -289,11 +306,20 @@ class Array:
             state.total = step(state.total, self[i].vec)
         return Number(state.total)
 
+    @cached_property
+    def _ends(self) -> tuple[Number, Number]:
+        require((size := word(plain(self.size))) > 0)
+        ends = self.parameter.ends if self.parameter else on_stack(3)
+        with if_any(ends[2] == 0 if self.parameter else constant(1, BOOL)):
+            ends[2] = 1 + traced_scan(self.address, size, ends.cast(self.dtype))
+        require(ends[2] == 1)
+        return Number(ends[0].view(self.dtype)), Number(ends[1].view(self.dtype))
+
     def min(self) -> Number:
-        return self.fold(self[word(0)].vec, lambda a, b: where(b < a, b, a))
+        return self._ends[0]
 
     def max(self) -> Number:
-        return self.fold(self[word(0)].vec, lambda a, b: where(b > a, b, a))
+        return self._ends[1]
 
     def sum(self, dtype: Any = None) -> Number:
         return self.fold(constant(0, self.dtype), operator.add)
@@ -313,14 +339,20 @@ class Array:
 def empty(length: Any, dtype: np.dtype) -> Any:
     """An array of 8-byte items, or a stand-in for one."""
     if is_tracing():
-        return Array(allocate(length), length, dtype, is_vector=True)
+        return Array(allocate(length), length, dtype)
     return np.empty(length, dtype)
 
 
-def somewhere(predicate: Callable[..., Any], *values: Any) -> Number:
-    """Whether a predicate without `if` holds for some element of equally long arrays."""
+def somewhere(predicate: Callable[..., Any], *values: Any, if_so: Any = True) -> Number:
+    """Whether a predicate without `if` holds for some element. It looks only `if_so`."""
+    arrays, looks = [x for x in values if isinstance(x, Array)], word(plain(if_so)) != 0
+    count = word(plain(arrays[0].size))
+    for x in arrays:
+        is_in_step = x.parameter.is_expanded if len(arrays) > 1 and x.parameter else True
+        size = word(plain(x.size))
+        require(~looks | ((size == count) & (size > 0) & (size <= _LONGEST_LOOK) & is_in_step))
     state = Locals(found=constant(0, BOOL))
-    with count_up(0, next(plain(x.size) for x in values if isinstance(x, Array))) as i:
+    with count_up(0, where(looks, count, 0)) as i:
         holds = predicate(*(x[i] if isinstance(x, Array) else x for x in values))
         state.found = state.found | plain(holds)
     return Number(state.found)

@@ -13,14 +13,16 @@ from functools import cached_property, partial
 from typing import Any
 
 from ...core.distribution import Distribution
+from ...core.parameters import Parameter
 from ...simd.flow import return_now
 from ...simd.memory import Pointer
-from ...simd.paths import Array, Number, explore
+from ...simd.paths import Array, Broadcasting, Number, explore
 from ...simd.records import Packed
 from ...simd.routine import Routine
 from ...simd.vec import F64, I64, Vec, word
 from ..narrowing import DTYPES
-from .attempts import ARRAY, CONSTANT, MATRIX, RADIX, REAL, SCALAR, VECTOR, WHOLE
+from .arguments import MATRIX, REAL, VECTOR, WHOLE
+from .attempts import ARRAY, CONSTANT, RADIX, SCALAR, WORDS
 from .frame import Call
 from .results import ready
 
@@ -67,10 +69,13 @@ class Builders:
     def _index(self, constant: Any) -> int:
         return next((i for i, known in enumerate(self.constants) if known is constant), 0)
 
-    def _argument(self, digit: int, flags: int, values: Pointer) -> Any:
+    def _argument(self, digit: int, flags: int, values: Pointer, count: Vec) -> Any:
         dtype = F64 if flags & REAL else I64
         if digit == ARRAY:
-            array = Array(values[0], values[1], dtype, is_vector=flags >= VECTOR)
+            if flags < VECTOR:
+                parameter = Broadcasting(Parameter(values[2]), values[1] == count, values + 3)
+                return Array(values[0], values[1], dtype, parameter)
+            array = Array(values[0], values[1], dtype)
             return array.reshape(array.size, array.size) if flags & MATRIX else array
         return (
             Number(values[0].view(dtype)) if digit == SCALAR else self.constants[digit - CONSTANT]
@@ -82,7 +87,7 @@ class Builders:
 
         def build() -> Packed:
             arguments = [
-                self._argument(digit, flags, Pointer(values, I64) + 2 * j)
+                self._argument(digit, flags, Pointer(values, I64) + WORDS * j, job.count)
                 for j, (digit, flags) in enumerate(zip(digits, self.flags, strict=True))
             ]
             dist = self._law._borrowing(*arguments)

@@ -25,8 +25,8 @@ _NAMED = {
     **{name: getattr(np, name) for name in ("float64", "float32", "int64", "int32")},
     **{name: sys.intern(name) for name in ("_ready", "_thread_limit")},
 }
-_BEHAVED_C = 0x0001 | 0x0100 | 0x0400
-_WRITABLE = 0x0400
+_CONTIGUOUS, _ALIGNED, _WRITABLE = 0x0001, 0x0100, 0x0400
+_BEHAVED_C = _CONTIGUOUS | _ALIGNED | _WRITABLE
 
 # Equal to NumPy's default for `integers`, but another object than any that a caller passes.
 INT64_OR_OUT = np.dtype(np.int64, metadata={"default": True})
@@ -106,6 +106,7 @@ class ArrayObject:
         self.shape, self.strides = Pointer(fields[2], I64), Pointer(fields[3], I64)
         self._descriptor, flags = fields[5] + _HEAD, word(fields.cast(I32)[12])
         self.is_plain_output = flags & _BEHAVED_C == _BEHAVED_C
+        self.is_contiguous = flags & _CONTIGUOUS != 0
         self.is_writable = flags & _WRITABLE != 0
 
     @property
