@@ -86,8 +86,9 @@ class Routine:
         function = ir.Function(
             module, _signature(self._arity), self._symbol + _INLINE * for_inlining
         )
-        if for_inlining:
-            function.attributes.add("alwaysinline")
+        function.attributes.add("alwaysinline" if for_inlining else "noinline")
+        if not for_inlining:  # or spilled vectors would straddle cache lines
+            function.attributes.alignstack = 64
         entry, start = function.append_basic_block(), function.append_basic_block()
         ir.IRBuilder(entry).branch(start)
         target = ir.IRBuilder(start)
