@@ -10,7 +10,25 @@ import numpy as np
 from . import coefficients as fitted
 from .flow import patch
 from .routine import has_avx512
-from .vec import F32, F64, I64, U32, U64, Vec, clamp, copysign, fma, polynomial, where
+from .vec import (
+    F32,
+    F64,
+    I32,
+    I64,
+    U8,
+    U32,
+    U64,
+    Vec,
+    call_llvm,
+    clamp,
+    concatenate,
+    constant,
+    copysign,
+    fma,
+    polynomial,
+    shuffle,
+    where,
+)
 
 LN2, LN2_REST = 0.6931471805599453, 2.3190468138462996e-17
 HALF_PI, HALF_PI_REST = 1.5707963267948966, 6.123233995736766e-17
@@ -21,6 +39,7 @@ _TWO_BITS = 0x4000000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _TWO_TO_104_BITS = 0x4670000000000000
 _MANTISSA = 2**52 - 1
+_CURRENT_ROUNDING = 4
 # Adding this rounds to an integer and leaves that integer in the low bits.
 ROUNDER = 1.5 * 2.0**52
 
@@ -98,11 +117,24 @@ def _power_of_two(k: Vec) -> Vec:
     return ((k << 52) + _ONE_BITS).view(F64)
 
 
+def _scaled(x: Vec, k: Vec) -> Vec:
+    """x 2**k, rounded once, in one AVX-512 instruction for eight lanes."""
+    parts = []
+    for first in range(0, x.lanes, 8):
+        a, b = (shuffle(v, v, range(first, first + 8)) for v in (x, k))
+        operands = [v.value for v in (a, b, a, constant(255, U8), constant(_CURRENT_ROUNDING, I32))]
+        name = "llvm.x86.avx512.mask.scalef.pd.512"
+        parts.append(a.holding(call_llvm(name, a.value.type, operands)))
+    return concatenate(parts)
+
+
 def exp(x: Vec, low_part: Vec | None = None) -> Vec:
     """exp, overflowing to infinity and underflowing gradually. A tiny `low_part` adds to x."""
     k, r, rest = _reduce_exponent(clamp(x, -746.0, 710.0))
     r = r + (rest if low_part is None else rest + low_part)
     reduced = polynomial(r, (1.0, 1.0, *fitted.EXP))
+    if has_avx512() and x.lanes >= 8:
+        return _scaled(reduced, k.view(F64) - ROUNDER)
     # 2**k itself may be out of range.
     half = k >> 1
     return reduced * _power_of_two(half) * _power_of_two(k - half)
