@@ -4,16 +4,17 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 from operator import or_
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from ..engines.base import FULL_WORDS, ROW_STRIDE
 from ..simd.cache import USERS
 from ..simd.elementary import circle_coordinate, circle_point, log_regular, unit_interval
-from ..simd.flow import Variable, count_up, if_any, patch, return_now
+from ..simd.flow import Variable, if_any, patch, return_now
 from ..simd.link import linked
 from ..simd.memory import Pointer
+from ..simd.passes import Passes, in_passes
 from ..simd.routine import MAX_LANES, Routine, vector_lanes
 from ..simd.vec import (
     BOOL,
@@ -37,13 +38,24 @@ from .plan import Watch
 # and a `Pointer` is a table that all elements share.
 Int: TypeAlias = Vec
 _DTYPES = {"Vec": F64, "Int": I64, "Pointer": None}
+_Values = TypeVar("_Values", Vec, tuple[Vec, Vec])
+# Each takes some of the stack.
+_MOST_PASSES = 8
+
+
+def _listed(result: Vec | tuple[Vec, ...]) -> list[Vec]:
+    return list(result) if isinstance(result, tuple) else [result]
 
 
 class Draw:
     """A formula's source of randomness, and its way to reject. Each call takes a new slot."""
 
-    def __init__(self, words: Pointer, lanes: int, thorough: Vec, left: Vec) -> None:
-        self._words, self.lanes, self._thorough, self._left = words, lanes, thorough, left
+    _passes: Passes | None = None
+
+    def __init__(self, words: Pointer, passes: Passes, at: Vec, thorough: Vec, count: Vec) -> None:
+        """For the vector of elements from `at`, of `count`."""
+        self._words, self._passes, self._at, self.lanes = words, passes, at, vector_lanes()
+        self._thorough, self._count = thorough, count
         self.rows = 0
         self.defers = False
         self.accepted: Vec | None = None
@@ -51,30 +63,47 @@ class Draw:
     def word(self) -> Vec:
         """64 random bits. Use the top ones: an LCG's low bits are weak."""
         self.rows += 1
-        return self._words.load((self.rows - 1) * ROW_STRIDE, self.lanes)
+        return self._words.load(self._at + (self.rows - 1) * ROW_STRIDE, self.lanes)
+
+    def apart(self, part: Callable[[], _Values]) -> _Values:
+        """``part()``, in a loop of its own. It may draw, but use no other value of the formula.
+
+        That is faster where both it and the rest of the formula are long.
+        """
+        if (passes := self._passes) is None or passes.count >= _MOST_PASSES:
+            return part()
+        at = self._at
+        with passes.loop() as self._at:
+            result = part()
+            rows = [passes.keep(x, self._at) for x in _listed(result)]
+        self._at, values = at, tuple(row.load(at, self.lanes) for row in rows)
+        return values if isinstance(result, tuple) else values[0]  # type: ignore[return-value]
 
     def uniform(self, dtype: np.dtype = F64) -> Vec:
         """Uniform on the open interval (0, 1)."""
         return unit_interval(self.word(), dtype)
 
+    def log_uniform(self) -> Vec:
+        return log_regular(self.uniform())
+
     def exponential(self, dtype: np.dtype = F64) -> Vec:
         """-log(1 - U), from 1.1e-16 to 36.7 in either dtype."""
         return log_regular(unit_interval(self.word(), mirrored=True), dtype, negated=True)
 
-    def rayleigh(self, dtype: np.dtype = F64) -> Vec:
-        half_square = self.exponential(dtype)
+    def rayleigh(self, dtype: np.dtype = F64, *, apart: bool = False) -> Vec:
+        half_square = self.apart(self.exponential) if apart else self.exponential(dtype)
         return sqrt(half_square + half_square)
 
     def normal(self) -> Vec:
         """One half of a Box-Muller pair, which costs less than inversion does."""
-        return self.rayleigh() * circle_coordinate(self.word())
+        return self.rayleigh(apart=True) * circle_coordinate(self.word())
 
     def normal_pair(self, dtype: np.dtype = F64) -> tuple[Vec, Vec]:
         """Two independent standard normals, which reach 8.57 in either dtype.
 
         Box and Muller (1958), doi:10.1214/aoms/1177706645.
         """
-        radius = self.rayleigh(dtype)
+        radius = self.rayleigh(dtype, apart=dtype == F64)
         x, y = circle_point(self.word(), dtype)
         return radius * x, radius * y
 
@@ -84,7 +113,9 @@ class Draw:
 
     def fault(self, mask: Vec, record: Pointer, shown: Sequence[Vec]) -> None:
         """Stop the fill if the mask holds anywhere, and leave `shown` in a `Watch`'s record."""
-        mask = mask & (lane_numbers(self.lanes, I64) < self._left)  # spare lanes do not count
+        mask = mask & (
+            lane_numbers(self.lanes, I64) < self._count - self._at
+        )  # spare lanes do not count
         with if_any(mask, rare=True):
             for row, values in enumerate([mask, *shown]):
                 record.store(row * MAX_LANES, values if values.dtype == F64 else values.to(F64))
@@ -190,12 +221,11 @@ class Formula:
         numbers = [j for j, dtype in enumerate(self.dtypes) if dtype is not None and varying]
         starts = [Pointer(columns, I64)[row] for row in range(len(numbers))]
 
-        with count_up(0, count, lanes) as i:
+        with in_passes(count, lanes) as (passes, i):
             for j, start in zip(numbers, starts, strict=True):
                 parameters[j] = Pointer(start, parameters[j].dtype).load(i, lanes)
-            draw = Draw(Pointer(words, U64) + i, lanes, thorough != 0, count - i)
-            result = self.function(draw, *parameters, **flags)
-            values = list(result) if isinstance(result, tuple) else [result]
+            draw = Draw(Pointer(words, U64), passes, i, thorough != 0, count)
+            values = _listed(self.function(draw, *parameters, **flags))
 
             floats = [parameters[j] for j in numbers if parameters[j].dtype == F64]
             missing = reduce(or_, (x != x for x in floats), constant(0, BOOL))

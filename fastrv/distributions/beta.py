@@ -19,7 +19,7 @@ from .gamma import gamma_parts, log_boost_ratio, needs_boost
 
 @Formula
 def _beta(draw: Draw, a: Vec, b: Vec, *, boost: bool) -> Vec:
-    z1, z2 = draw.normal_pair()
+    z1, z2 = draw.apart(draw.normal_pair)
     x, y = gamma_parts(draw, z1, a, boost), gamma_parts(draw, z2, b, boost)
 
     def share(first: Vec, second: Vec) -> Vec:

@@ -31,7 +31,7 @@ _LANES = 8
 @Formula
 def _log_weight(draw: Draw, alpha: Vec, least: Vec) -> tuple[Vec, Vec]:
     """A gamma variate as ``base * exp(exponent / least)``; the exponent cannot overflow."""
-    parts = gamma_parts(draw, draw.normal(), alpha, boost=True)
+    parts = gamma_parts(draw, draw.apart(draw.normal), alpha, boost=True)
     return parts.base, where(alpha > 0.0, parts.log_u * (least / alpha), -math.inf)
 
 

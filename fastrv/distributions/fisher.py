@@ -36,7 +36,7 @@ def variance_ratio(x: Parts, y: Parts, boost: bool) -> Vec:
 
 @Formula
 def _f(draw: Draw, dfnum: Vec, dfden: Vec, *, boost: bool) -> Vec:
-    z1, z2 = draw.normal_pair()
+    z1, z2 = draw.apart(draw.normal_pair)
     x = gamma_parts(draw, z1, half_degrees(dfnum), boost)
     return variance_ratio(x, gamma_parts(draw, z2, half_degrees(dfden), boost), boost)
 

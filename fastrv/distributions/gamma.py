@@ -79,17 +79,17 @@ def log_boost_ratio(x: Parts, y: Parts) -> Vec:
 
 @Formula
 def _gamma(draw: Draw, shape: Vec, scale: Vec, *, boost: bool) -> Vec:
-    return scaled(gamma_parts(draw, draw.normal(), shape, boost), scale, boost)
+    return scaled(gamma_parts(draw, draw.apart(draw.normal), shape, boost), scale, boost)
 
 
 @Formula
 def _chisquare(draw: Draw, df: Vec, *, boost: bool) -> Vec:
-    return scaled(gamma_parts(draw, draw.normal(), 0.5 * df, boost), 2.0, boost)
+    return scaled(gamma_parts(draw, draw.apart(draw.normal), 0.5 * df, boost), 2.0, boost)
 
 
 @Formula
 def _loggamma(draw: Draw, shape: Vec, *, boost: bool) -> Vec:
-    parts = gamma_parts(draw, draw.normal(), shape, boost)
+    parts = gamma_parts(draw, draw.apart(draw.normal), shape, boost)
     return fma(parts.log_u, 1.0 / shape, log(parts.base))
 
 

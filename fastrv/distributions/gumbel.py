@@ -14,7 +14,7 @@ from ..simd.vec import Vec, fma
 
 
 def draw_gumbel(draw: Draw, loc: Vec, scale: Vec) -> Vec:
-    return fma(-scale, log_regular(-log_regular(draw.uniform())), loc)
+    return fma(-scale, log_regular(-draw.apart(draw.log_uniform)), loc)
 
 
 class Gumbel(Distribution):

@@ -19,7 +19,7 @@ from .normal import BOX_MULLER, Normal
 
 @Formula
 def _pair(draw: Draw, mean: Vec, sigma: Vec) -> tuple[Vec, ...]:
-    return tuple(exp(fma(sigma, z, mean)) for z in draw.normal_pair())
+    return tuple(exp(fma(sigma, z, mean)) for z in draw.apart(draw.normal_pair))
 
 
 @Formula

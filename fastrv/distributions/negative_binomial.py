@@ -22,7 +22,7 @@ from .poisson import MAX_MEAN, poisson, upper_bound
 
 @Formula
 def _mean(draw: Draw, n: Vec, p: Vec, *, boost: bool) -> Vec:
-    return scaled(gamma_parts(draw, draw.normal(), n, boost), (1.0 - p) / p, boost)
+    return scaled(gamma_parts(draw, draw.apart(draw.normal), n, boost), (1.0 - p) / p, boost)
 
 
 class NegativeBinomial(IntegerDistribution):

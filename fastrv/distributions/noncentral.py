@@ -25,7 +25,7 @@ from .gamma import Parts, gamma_parts, needs_boost, scaled
 
 
 def _half_noncentral(draw: Draw, arrival: Vec, shape: Vec, nonc: Vec, boost: bool) -> Parts:
-    z1, z2 = draw.normal_pair()
+    z1, z2 = draw.apart(draw.normal_pair)
     left = fma(arrival, -2.0, nonc)
     arrived = left > 0.0
     central = gamma_parts(draw, z1, where(arrived, shape + 0.5, shape), boost)
@@ -42,7 +42,7 @@ def _chisquare(draw: Draw, arrival: Vec, df: Vec, nonc: Vec, *, boost: bool) -> 
 @Formula
 def _shifted_chisquare(draw: Draw, df: Vec, nonc: Vec, *, boost: bool) -> Vec:
     """Above df = 1, one of the squared normals can carry all of the noncentrality."""
-    z1, z2 = draw.normal_pair()
+    z1, z2 = draw.apart(draw.normal_pair)
     shifted = z2 + sqrt(nonc)
     return fma(shifted, shifted, scaled(gamma_parts(draw, z1, 0.5 * (df - 1.0), boost), 2.0, boost))
 
@@ -50,7 +50,7 @@ def _shifted_chisquare(draw: Draw, df: Vec, nonc: Vec, *, boost: bool) -> Vec:
 @Formula
 def _f(draw: Draw, arrival: Vec, dfnum: Vec, dfden: Vec, nonc: Vec, *, boost: bool) -> Vec:
     x = _half_noncentral(draw, arrival, half_degrees(dfnum), nonc, boost)
-    y = gamma_parts(draw, draw.normal(), half_degrees(dfden), boost)
+    y = gamma_parts(draw, draw.apart(draw.normal), half_degrees(dfden), boost)
     return variance_ratio(x, y, boost)
 
 

@@ -15,7 +15,7 @@ from ..simd.vec import Vec
 
 @Formula
 def _pareto(draw: Draw, a: Vec) -> Vec:
-    return expm1(draw.exponential() * (1.0 / a))
+    return expm1(draw.apart(draw.exponential) * (1.0 / a))
 
 
 class Pareto(Distribution):

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.rules import POSITIVE, Reals
-from ..simd.elementary import exp, log_regular
+from ..simd.elementary import exp
 from ..simd.vec import Vec
 
 
 @Formula
 def _power(draw: Draw, a: Vec) -> Vec:
-    return exp(log_regular(draw.uniform()) * (1.0 / a))
+    return exp(draw.apart(draw.log_uniform) * (1.0 / a))
 
 
 class Power(Distribution):

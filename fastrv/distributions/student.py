@@ -21,7 +21,7 @@ from ..simd.vec import Vec, minimum, sqrt
 @Formula
 def _student(draw: Draw, df: Vec) -> Vec:
     df = minimum(df, 1e100)  # normal to the last bit from here on
-    growth = draw.exponential() * (2.0 / df)
+    growth = draw.apart(draw.exponential) * (2.0 / df)
     radius = sqrt(df * expm1(growth))
     # The square overflows long before the radius does.
     radius = patch(radius, growth > 700.0, lambda: exp(0.5 * (growth + log(df))))

@@ -19,7 +19,7 @@ from ..simd.vec import Vec, fma, maximum, sqrt, where
 
 @Formula
 def _wald(draw: Draw, mean: Vec, scale: Vec) -> Vec:
-    z = draw.normal()
+    z = draw.apart(draw.normal)
     y = z * z * (0.5 * (mean / scale))
     # The two roots are mean / r and mean * r. Written so, neither cancels.
     r = 1.0 + y + sqrt(y * (y + 2.0))

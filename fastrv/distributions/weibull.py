@@ -15,7 +15,7 @@ from ..simd.vec import Vec, where
 
 @Formula
 def _weibull(draw: Draw, a: Vec) -> Vec:
-    return where(a == 0.0, 0.0, exp(log_regular(draw.exponential()) / a))
+    return where(a == 0.0, 0.0, exp(log_regular(draw.apart(draw.exponential)) / a))
 
 
 class Weibull(Distribution):
