@@ -17,7 +17,7 @@ from .plan import UNBUFFERED_CHUNK, Plan
 
 def rows_in(cells: int, width: Any) -> Any:
     """How many rows to take at once, to have about so many cells."""
-    return cells // (width + 1) + 1
+    return (cells - 1) // (width + (width == 0)) + 1
 
 
 class _RowsNode(Node):
