@@ -66,6 +66,18 @@ def test_a_value_ignores_the_parameters_of_its_neighbours(case):
     assert not same(first[::2], second[::2])
 
 
+@pytest.mark.parametrize("period", [1, 2, 3, 8, 32, 33, 64])
+@pytest.mark.parametrize("method", ["normal", "gamma", "binomial"])
+def test_a_short_row_of_parameters_equals_its_expansion(method, period):
+    row, other = np.arange(1, 2 * period + 1)[::2] * 9, np.linspace(0.1, 0.9, period)
+    shape = 9001 // period + 1, period
+    whole = [np.broadcast_to(x, shape).copy() for x in (row, other)]
+    for start in 0, 5, 2047, 2048, 4090, 7:  # the later calls are native
+        rng, twin = generator(), generator()
+        rng.seek(start), twin.seek(start)
+        assert (getattr(rng, method)(row, other, shape) == getattr(twin, method)(*whole)).all()
+
+
 def test_single_draws_in_a_loop_follow_the_stream():
     laws = [("normal", 0, 1), ("gamma", 2.5), ("poisson", 4.0), ("integers", 10), ("random",)]
     wholes = [getattr(generator(), name)(*arguments, size=3000) for name, *arguments in laws]

@@ -85,6 +85,7 @@ def _map_rows(address: Vec, job_address: Vec, out: Vec) -> None:
     z, last = map(space.take, _sizes(node.rows, depth, width))
     with job.pieces(node.rows, space.end) as (low, part):
         rows, target = part.count, out + 8 * low * width
+        part.ahead = target - z
         part.run(node.source, z)
         with count_up(0, _MOST_ROWS * depth) as i:
             Pointer(z, F64)[rows * depth + i] = 0.0

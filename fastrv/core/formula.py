@@ -31,7 +31,9 @@ from ..simd.vec import (
     where,
 )
 from .inline import Inline, is_inlining
+from .job import Job
 from .kernel import Compiled, Kernel
+from .parameters import Column
 from .plan import Watch
 
 # A formula's annotations give the types of its parameters: `Vec` is float64, `Int` is int64,
@@ -41,6 +43,7 @@ _DTYPES = {"Vec": F64, "Int": I64, "Pointer": None}
 _Values = TypeVar("_Values", Vec, tuple[Vec, Vec])
 # Each takes some of the stack.
 _MOST_PASSES = 8
+_ELEMENTS_AHEAD = 512
 
 
 def _listed(result: Vec | tuple[Vec, ...]) -> list[Vec]:
@@ -182,7 +185,7 @@ class Formula:
     def routine(self, *variant: bool) -> Routine:
         """The kernel for (are parameters arrays, *flags)."""
         if variant not in self._routines:
-            routine = Routine(f"{self.name}{variant}", 7, partial(self._trace, variant))
+            routine = Routine(f"{self.name}{variant}", 8, partial(self._trace, variant))
             self._routines.setdefault(variant, routine)
         return self._routines[variant]
 
@@ -208,6 +211,7 @@ class Formula:
         count: Vec,
         failures: Vec,
         thorough: Vec,
+        job: Vec,
     ) -> tuple[Vec, Facts]:
         varying, flags = variant[0], dict(zip(self._flags, variant[1:], strict=True))
         lanes = vector_lanes()
@@ -219,11 +223,12 @@ class Formula:
         ]
         failed = Variable(constant(0, I64))
         numbers = [j for j, dtype in enumerate(self.dtypes) if dtype is not None and varying]
-        starts = [Pointer(columns, I64)[row] for row in range(len(numbers))]
+        given = [Column(Pointer(columns, I64)[row]) for row in range(len(numbers))]
+        ahead = Job(job).ahead, Job(job).also_ahead
 
         with in_passes(count, lanes) as (passes, i):
-            for j, start in zip(numbers, starts, strict=True):
-                parameters[j] = Pointer(start, parameters[j].dtype).load(i, lanes)
+            for j, column in zip(numbers, given, strict=True):
+                parameters[j] = column.at(i, parameters[j].dtype).load(0, lanes)
             draw = Draw(Pointer(words, U64), passes, i, thorough != 0, count)
             values = _listed(self.function(draw, *parameters, **flags))
 
@@ -235,7 +240,11 @@ class Formula:
             if floats and values[0].dtype.kind == "f":
                 values = [where(missing, float("nan"), value) for value in values]
             stored = interleave(*values) if len(values) == 2 else values[0]
-            Pointer(out, stored.dtype).store(i * len(values), stored)
+            (target := Pointer(out, stored.dtype) + i * len(values)).store(0, stored)
+            for column in given:
+                (column.at(i, F64) + _ELEMENTS_AHEAD).prefetch(lanes, writing=False)
+            for distance in ahead if len(values) == 2 and not varying else ():
+                Pointer(target.address + distance, stored.dtype).prefetch(2 * lanes, writing=False)
 
             if draw.accepted is not None:
                 bits = (~(draw.accepted | missing)).packed()

@@ -56,6 +56,10 @@ class Job(Record):
     offset: Vec
     # Working memory, of the size that the plan asks for.
     space: Vec
+    # How far from the result lies memory that the caller will use next. A kernel of pairs fetches
+    # it while it works, as a short formula or a product has no time to.
+    ahead: Vec
+    also_ahead: Vec
 
     def part(self, low: Vec, count: Vec, space: Vec) -> Job:
         def moved(address: Vec) -> Vec:
@@ -94,6 +98,7 @@ class Job(Record):
         positions, salts = (Pointer(space.take(8 * self.count * width), I64) for _ in range(2))
         own, shape = Pointer(self.positions, I64), on_stack(2)
         cells = Job.local(engine=self.engine, ndim=2, shape=shape.address, space=space.end)
+        cells.ahead = self.ahead
         at = Locals(done=0, rows=0, block=0)
         with while_any(lambda: at.done < self.count):
             with if_else(self.positions == 0) as (dense, sparse):

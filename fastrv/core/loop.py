@@ -11,7 +11,7 @@ from ..simd.records import Space
 from ..simd.routine import MAX_LANES, call, routine
 from ..simd.vec import I32, I64, U64, Vec, minimum, trailing_zeros, where, word
 from .job import FAULT, HOPELESS, SALT_MULTIPLIER, STUCK, TIRED, Job, Node, child_of
-from .parameters import Parameter
+from .parameters import Column, Parameter
 
 # Every stock formula accepts one attempt in five or more, so only a degenerate engine gets here.
 MAX_ATTEMPTS = 1000
@@ -27,8 +27,8 @@ _ROW = 8 * ROW_STRIDE
 
 
 class KernelNode(Node):
-    # ``kernel(words, scalars, columns, out, count, failures, thorough)`` counts its rejections,
-    # or returns -1 for a fault.
+    # ``kernel(words, scalars, columns, out, count, failures, thorough, job)`` counts its
+    # rejections, or returns -1 for a fault.
     kernel: Vec
     # The words that one attempt takes, and the bytes that it gives.
     rows: Vec
@@ -83,10 +83,12 @@ def _collect(failures: Vec, count: Vec, first: Vec | int, target: Vec) -> Vec:
     return at.found
 
 
-def _pick(source: Vec, indices: Vec, count: Vec, target: Vec) -> None:
-    """``target[:count] = source[indices[:count]]``, for rows of words."""
+def _pick(
+    source: Vec, indices: Vec, count: Vec, target: Vec, first: Vec | int = 0, mask: Vec | int = -1
+) -> None:
+    """``target[:count] = source[(indices[:count] - first) & mask]``, for rows of words."""
     with count_up(0, count) as i:
-        Pointer(target, I64)[i] = Pointer(source, I64)[Pointer(indices, I64)[i]]
+        Pointer(target, I64)[i] = Pointer(source, I64)[(Pointer(indices, I64)[i] - first) & mask]
 
 
 def _scatter(source: Vec, indices: Vec, count: Vec, width: Vec, target: Vec) -> None:
@@ -104,7 +106,8 @@ class _Loops:
         self._memory = Buffers(job.space, node.rows, node.columns)
         self._columns, self._retry_columns = on_stack(MOST_COLUMNS), on_stack(MOST_COLUMNS)
         self._held_columns = where(node.redraws != 0, 0, node.columns)
-        self._listed, self._at = job.positions != 0, Locals(waiting=0, tried=0, proposals=0)
+        self._listed = job.positions != 0
+        self._at = Locals(waiting=0, tried=0, proposals=0, ahead=0, also_ahead=0)
 
     def _sparse_words(self, slot: Vec, count: Vec, out: Vec) -> None:
         engine, memory = self._engine, self._memory
@@ -123,7 +126,7 @@ class _Loops:
         """`first` is where the first column goes."""
         with count_up(0, self._node.columns) as j:
             own, parameter = buffers + j * _ROW, Parameter(Pointer(self._node.parameters, I64)[j])
-            column = columns[j] = parameter.values(job, where(j == 0, first, own))
+            column = columns[j] = parameter.values(job, where(j == 0, first, own), 1)
             with if_any(column == own):
                 _pad(own, job.count)
 
@@ -133,7 +136,14 @@ class _Loops:
         tile = self._out + done * node.width
         # The engine fetches the result's cache lines while it works, which a bare formula cannot.
         first = where((node.overwrites != 0) & (n % MAX_LANES == 0), tile, memory.columns)
-        self._read_columns(job.part(done, n, memory.end), memory.columns, self._columns, first)
+        part = job.part(done, n, memory.end)
+        part.update(ahead=self._at.ahead, also_ahead=self._at.also_ahead)
+        self._read_columns(part, memory.columns, self._columns, first)
+        # Arrays that are read in place keep their distance from the result in the next tile.
+        with count_up(1, node.columns * node.overwrites) as j:
+            column = Column(self._columns[j])
+            with if_any(~column.repeats):
+                self._at.ahead, self._at.also_ahead = column.address - first, self._at.ahead
         with if_else(self._listed) as (sparse, dense):
             with sparse:
                 copy_bytes(memory.positions, job.positions + 8 * done, 8 * n)
@@ -147,7 +157,13 @@ class _Loops:
         fits = done + ((n + MAX_LANES - 1) & -MAX_LANES) <= job.count
         inputs = memory.words, node.scalars, self._columns.address
         failed = call(
-            node.kernel, *inputs, where(fits, tile, memory.results), n, memory.failures, 0
+            node.kernel,
+            *inputs,
+            where(fits, tile, memory.results),
+            n,
+            memory.failures,
+            0,
+            job.address,
         )
         return_if(failed < 0, FAULT)
         with if_any(~fits):
@@ -160,7 +176,8 @@ class _Loops:
         failed = _collect(memory.failures, n, done, memory.pending + end)
         with count_up(0, self._held_columns) as j:
             held = memory.retry_columns + j * _ROW + end
-            _pick(self._columns[j] - 8 * done, memory.pending + end, failed, held)
+            column = Column(self._columns[j])
+            _pick(column.address, memory.pending + end, failed, held, done, column.mask)
         with count_up(0, node.rows * node.defers) as row:
             held = memory.retry_words + row * _ROW + end
             _pick(memory.words + row * _ROW - 8 * done, memory.pending + end, failed, held)
@@ -214,7 +231,13 @@ class _Loops:
                 self._new_inputs(rounds.attempt)
             inputs = memory.retry_words, node.scalars, self._retry_columns.address
             failed = call(
-                node.kernel, *inputs, memory.results, at.waiting, memory.retry_failures, 1
+                node.kernel,
+                *inputs,
+                memory.results,
+                at.waiting,
+                memory.retry_failures,
+                1,
+                self._job.address,
             )
             return_if(failed < 0, FAULT)
             _scatter(memory.results, memory.pending, at.waiting, node.width, self._out)

@@ -17,12 +17,25 @@ from ..simd.vec import F32, F64, I32, I64, U8, U64, Vec, minimum, where, word
 from .job import MISMATCH, OVERFLOW, Job, Node, child_of
 
 MOST_AXES = 64
+# An array may lie at any address, but none has this bit.
+_REPEATS = 1 << 62
+
+
+class Column:
+    """Where a parameter's values lie. If it `repeats`, the first `MAX_LANES` come round again."""
+
+    def __init__(self, tagged: Vec) -> None:
+        self.repeats, self.address = tagged & _REPEATS != 0, tagged & ~_REPEATS
+        self.mask = where(self.repeats, word(MAX_LANES - 1), -1)
+
+    def at(self, index: Vec, dtype: np.dtype) -> Pointer:
+        return Pointer(self.address, dtype) + (index & self.mask)
 
 
 class Parameter(Record):
-    """``read(parameter, job, target)`` gives the address of the job's values, or a failure's code.
+    """``read(parameter, job, target, may_repeat)`` gives the job's `Column`, or a failure's code.
 
-    That address is `target`, unless whole vectors of the values lie elsewhere already.
+    Its address is `target`, unless whole vectors of the values lie elsewhere already.
     """
 
     read: Vec
@@ -34,18 +47,18 @@ class Parameter(Record):
     shape: Vec
     strides: Vec
 
-    def values(self, job: Job, target: Vec) -> Vec:
-        address = call(self.read, self.address, job.address, target)
+    def values(self, job: Job, target: Vec, may_repeat: Vec | int = 0) -> Vec:
+        address = call(self.read, self.address, job.address, target, may_repeat)
         return_if(address.view(U64) <= OVERFLOW, address)
         return address
 
 
 @routine
-def _constant(parameter: Vec, job: Vec, target: Vec) -> Vec:
+def _constant(parameter: Vec, job: Vec, target: Vec, may_repeat: Vec) -> Vec:
     values = Parameter(parameter).source.spread(8)
-    with count_up(0, Job(job).count, 8) as i:
+    with count_up(0, where(may_repeat != 0, MAX_LANES, Job(job).count), 8) as i:
         Pointer(target, I64).store(i, values)
-    return target
+    return target | may_repeat * _REPEATS
 
 
 def _in_place(source: Vec, count: Vec, target: Vec) -> Vec:
@@ -55,7 +68,7 @@ def _in_place(source: Vec, count: Vec, target: Vec) -> Vec:
 
 
 @routine
-def read_column(parameter: Vec, job: Vec, target: Vec) -> Vec:
+def read_column(parameter: Vec, job: Vec, target: Vec, may_repeat: Vec) -> Vec:
     return _in_place(Parameter(parameter).source + 8 * Job(job).offset, Job(job).count, target)
 
 
@@ -65,7 +78,7 @@ def _converted(value: Vec, dtype: np.dtype) -> Vec:
 
 
 def _drawing(drawn: np.dtype, dtype: np.dtype) -> Routine:
-    def read(address: Vec, job_address: Vec, target: Vec) -> Vec:
+    def read(address: Vec, job_address: Vec, target: Vec, may_repeat: Vec) -> Vec:
         parameter, job = Parameter(address), Job(job_address)
         child = job.copy(slot=child_of(job.slot, parameter.child))
         status = call(Node(parameter.source).fill, parameter.source, child.address, target)
@@ -120,7 +133,7 @@ class _Layout:
 
 
 def _reading(stored: np.dtype, dtype: np.dtype) -> Routine:
-    def read(address: Vec, job_address: Vec, target: Vec) -> Vec:
+    def read(address: Vec, job_address: Vec, target: Vec, may_repeat: Vec) -> Vec:
         parameter, job, out = Parameter(address), Job(job_address), Pointer(target, dtype)
         layout, count, first = _Layout(parameter, job, stored.itemsize), job.count, job.first
 
@@ -131,13 +144,16 @@ def _reading(stored: np.dtype, dtype: np.dtype) -> Routine:
             with count_up(0, count) as i:
                 out[i] = item(layout.run_at(Pointer(job.indices, I64)[i])[0])
             return_now(target)
+        divides = (layout.period <= MAX_LANES) & (layout.period & (layout.period - 1) == 0)
+        repeats = (may_repeat != 0) & (count > MAX_LANES) & divides
+        count = where(repeats, MAX_LANES, count)
         at, distinct = Locals(done=0), minimum(count, layout.period)
         with while_any(lambda: at.done < distinct), if_else(layout.is_flat) as (flat, strided):
             with flat:
                 index = (first + at.done) % layout.period
                 place, n = parameter.source + index * stored.itemsize, layout.period - index
                 if stored.itemsize == 8 and (stored.kind == "f") == (dtype.kind == "f"):
-                    with if_any((at.done == 0) & (n >= count)):
+                    with if_any((at.done == 0) & (n >= job.count)):
                         return_now(_in_place(place, count, target))
                 with count_up(0, n := minimum(n, distinct - at.done)) as i:
                     out[at.done + i] = _converted(Pointer(place, stored)[i], dtype)
@@ -150,7 +166,7 @@ def _reading(stored: np.dtype, dtype: np.dtype) -> Routine:
         with while_any(lambda: at.done < count):
             copy_bytes(target + 8 * at.done, target, 8 * (n := minimum(at.done, count - at.done)))
             at.done += n
-        return target
+        return target | word(repeats) * _REPEATS
 
     return routine(read, f"{stored}{dtype}")
 

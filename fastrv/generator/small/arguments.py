@@ -88,7 +88,7 @@ def _copy(parameter: Parameter, flags: Vec, shaped: Call, job: Call) -> Vec:
     """The values for `shaped`, in the memory of `job`: `out` may be this very array."""
     free, count = Space(job.space), shaped.count
     column, job.space = free.take(8 * (count + MAX_LANES)), free.end
-    read = call(parameter.read, parameter.address, shaped.address, column)
+    read = call(parameter.read, parameter.address, shaped.address, column, 0)
     with if_any(read != column):
         copy_bytes(column, read, 8 * count)
     seen = Locals(unusual=0)
