@@ -12,14 +12,15 @@ from ..core.formula import Draw, Formula
 from ..core.paired import paired
 from ..core.plan import Plan
 from ..core.rules import NON_NEGATIVE, REAL, Reals
-from ..simd.elementary import exp
+from ..simd.elementary import exp, exp_regular
 from ..simd.vec import Vec, fma
 from .normal import BOX_MULLER, Normal
 
 
 @Formula
-def _pair(draw: Draw, mean: Vec, sigma: Vec) -> tuple[Vec, ...]:
-    return tuple(exp(fma(sigma, z, mean)) for z in draw.apart(draw.normal_pair))
+def _pair(draw: Draw, mean: Vec, sigma: Vec, *, moderate: bool) -> tuple[Vec, ...]:
+    function = exp_regular if moderate else exp
+    return tuple(function(fma(sigma, z, mean)) for z in draw.apart(draw.normal_pair))
 
 
 @Formula
@@ -49,7 +50,9 @@ class Lognormal(Distribution):
     def _build(self, dtype: np.dtype) -> Plan:
         if self.batch_shape:
             return _from_normal(Normal()._plan(), self.mean, self.sigma)
-        return paired(_pair(self.mean, self.sigma), BOX_MULLER)
+        # The flag only saves work: it changes no value.
+        moderate = abs(self.mean) + 9 * self.sigma < 700
+        return paired(_pair(self.mean, self.sigma, moderate=moderate), BOX_MULLER)
 
     def to_scipy(self) -> Any:
         return scipy_stats().lognorm(self.sigma, scale=np.exp(self.mean, dtype=float))

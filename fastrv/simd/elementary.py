@@ -140,6 +140,12 @@ def exp(x: Vec, low_part: Vec | None = None) -> Vec:
     return reduced * _power_of_two(half) * _power_of_two(k - half)
 
 
+def exp_regular(x: Vec) -> Vec:
+    """`exp` for |x| <= 700, with the same bits."""
+    k, r, rest = _reduce_exponent(x)
+    return (polynomial(r + rest, (1.0, 1.0, *fitted.EXP)).view(U64) + (k << 52)).view(F64)
+
+
 def expm1(x: Vec) -> Vec:
     k, r, rest = _reduce_exponent(clamp(x, -40.0, 700.0))
     scale = _power_of_two(k)
