@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..simd.flow import Locals, count_up, if_any, while_any
-from ..simd.memory import Pointer, copy_bytes, on_stack
+from ..simd.memory import Pointer, on_stack
 from ..simd.paths import empty, plain, standing_for
 from ..simd.records import Packed, Space
 from ..simd.routine import MAX_LANES, routine
@@ -15,7 +15,7 @@ from ..simd.vec import F64, I64, Vec, maximum, where, word
 from .formula import Formula
 from .job import Job, Node, child_of, spread_space
 from .loop import KernelNode
-from .parameters import Parameter, column_parameter
+from .parameters import Parameter, column_parameter, read_column, read_repeating
 from .plan import UNBUFFERED_CHUNK, Plan
 from .rows import rows_in
 
@@ -82,7 +82,10 @@ def _deal(address: Vec, job_address: Vec, out: Vec) -> None:
         now = Locals(counts=Parameter(node.totals).values(part, counts))
         with while_any(lambda: at.groups < leaves):
             groups = at.groups
-            with count_up(0, rows) as row, count_up(0, groups) as j:
+            # With one tree for all rows, a vector of weights comes round again and again.
+            repeats = (node.stride == 0) & (groups <= MAX_LANES) & (rows * groups > MAX_LANES)
+            listed = where(repeats, word(MAX_LANES) // groups, rows)
+            with count_up(0, listed) as row, count_up(0, groups) as j:
                 pair = Pointer(node.trees, F64) + (
                     (part.offset + row) * node.stride + 2 * (groups + j)
                 )
@@ -91,14 +94,16 @@ def _deal(address: Vec, job_address: Vec, out: Vec) -> None:
                     Pointer(column, I64)[row * groups + j] = weight
             for column, source in zip(columns, (now.counts, left, right), strict=True):
                 column.source = source
+            for column in columns[1:]:
+                column.read = where(repeats, read_repeating.pointer, read_column.pointer)
+            target = where((2 * groups == d) & (d == leaves), out + 8 * low * d, at.spare)
             with part.copy(slot=child_of(job.slot, at.depth)).spread(groups) as (first, _, cells):
                 cells.offset = first * groups
-                cells.run(split, at.spare + 16 * first * groups)
+                cells.run(split, target + 16 * first * groups)
             now.counts, at.spare = at.spare, where(at.spare == halves, counts, halves)
             at.groups, at.depth = 2 * groups, at.depth + 1
-        with if_any(d == leaves):
-            copy_bytes(out + 8 * low * d, now.counts, 8 * rows * d)
-        with if_any(d != leaves), count_up(0, rows) as row, count_up(0, d) as j:
+        is_dealt = (d == leaves) & (d > 1)
+        with if_any(~is_dealt), count_up(0, rows) as row, count_up(0, d) as j:
             Pointer(out, I64)[(low + row) * d + j] = Pointer(now.counts, I64)[row * leaves + j]
 
 

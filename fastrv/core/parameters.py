@@ -72,6 +72,12 @@ def read_column(parameter: Vec, job: Vec, target: Vec, may_repeat: Vec) -> Vec:
     return _in_place(Parameter(parameter).source + 8 * Job(job).offset, Job(job).count, target)
 
 
+@routine
+def read_repeating(parameter: Vec, job: Vec, target: Vec, may_repeat: Vec) -> Vec:
+    """Only for a kernel, whose tiles all begin at the same place in the pattern."""
+    return Parameter(parameter).source | _REPEATS
+
+
 def _converted(value: Vec, dtype: np.dtype) -> Vec:
     same_bits = value.dtype.itemsize == 8 and (value.dtype.kind == "f") == (dtype.kind == "f")
     return value.view(dtype) if same_bits else value.to(dtype)
