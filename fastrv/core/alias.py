@@ -31,18 +31,22 @@ MAX_RECURRENCE_LENGTH = 1024
 _NEGLIGIBLE = 2.0**-56
 
 
-def look_up(drawn: Vec, entries: Pointer, bits: Vec, first: Vec | int = 0) -> Vec:
-    """The index that a word picks from the 2**bits entries that begin at `first`."""
-    column = drawn >> (64 - bits)
-    entry = entries.cast(U64).gather(column.view(I64) + first)
+def _resolve(drawn: Vec, entry: Vec, bits: Vec) -> Vec:
     low_bits = (bits.full(1) << bits) - 1
-    keep = ((drawn << bits) | low_bits) < (entry & ~low_bits)
-    return where(keep, column, entry & low_bits).view(I64)
+    keep = ((drawn << bits) | low_bits) < entry
+    return where(keep, drawn >> (64 - bits), entry & low_bits).view(I64)
+
+
+def look_up(drawn: Vec, entries: Pointer, bits: Vec, first: Vec) -> Vec:
+    """The index that a word picks from the 2**bits entries that begin at `first`."""
+    column = (drawn >> (64 - bits)).view(I64)
+    return _resolve(drawn, entries.cast(U64).gather(column + first), bits)
 
 
 @Formula
 def alias_lookup(draw: Draw, table: Pointer) -> Vec:
-    return look_up(draw.word(), table + HEAD, table.cast(U64).load(0)) + table.cast(I64).load(1)
+    bits, first = table.cast(U64)[0], table.cast(I64)[1]
+    return _resolve(*draw.word_and_entry(table.cast(U64) + HEAD, bits), bits) + first
 
 
 def _write_shares(weights: Pointer, count: Vec, shares: Pointer) -> None:

@@ -68,6 +68,15 @@ class Draw:
         self.rows += 1
         return self._words.load(self._at + (self.rows - 1) * ROW_STRIDE, self.lanes)
 
+    def word_and_entry(self, table: Pointer, bits: Vec) -> tuple[Vec, Vec]:
+        """A word, and the entry that its top `bits` pick."""
+        if self.lanes == 1:
+            return (word := self.word()), table[(word >> (64 - bits)).view(I64)]
+        # Words that are read again one by one need not be taken out of a vector.
+        row = self._words + (self._at + self.rows * ROW_STRIDE)
+        entry = table.collect([(row[i] >> (64 - bits)).view(I64) for i in range(self.lanes)])
+        return self.word(), entry
+
     def apart(self, part: Callable[[], _Values]) -> _Values:
         """``part()``, in a loop of its own. It may draw, but use no other value of the formula.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -112,10 +113,14 @@ class Pointer:
         """One element for each lane of `indices`."""
         if indices.lanes == 1:
             return self.load(indices)
-        result = ir.Constant(llvm_type(self.dtype, indices.lanes), ir.Undefined)
-        for lane, index in enumerate(_scalars(indices)):
+        return self.collect(_scalars(indices))
+
+    def collect(self, indices: Sequence[Vec]) -> Vec:
+        """A lane for each of several scalar indices."""
+        result = ir.Constant(llvm_type(self.dtype, len(indices)), ir.Undefined)
+        for lane, index in enumerate(indices):
             result = builder().insert_element(result, self.load(index).value, llvm_type(I32)(lane))
-        return Vec(result, self.dtype, indices.lanes)
+        return Vec(result, self.dtype, len(indices))
 
     def gather_rows(self, indices: Vec) -> list[Vec]:
         """The columns of the rows `indices` of a table `ROW_LENGTH` wide.
