@@ -10,12 +10,12 @@ import numpy as np
 
 from ..engines.base import FULL_WORDS, ROW_STRIDE
 from ..simd.cache import USERS
-from ..simd.elementary import circle_coordinate, circle_point, log_regular, unit_interval
+from ..simd.elementary import circle_coordinate, circle_point, finish_log, start_log, unit_interval
 from ..simd.flow import Variable, if_any, patch, return_now
 from ..simd.link import linked
 from ..simd.memory import Pointer
 from ..simd.passes import Passes, in_passes
-from ..simd.routine import MAX_LANES, Routine, vector_lanes
+from ..simd.routine import MAX_LANES, Routine, has_avx512, vector_lanes
 from ..simd.vec import (
     BOOL,
     F64,
@@ -40,7 +40,7 @@ from .plan import Watch
 # and a `Pointer` is a table that all elements share.
 Int: TypeAlias = Vec
 _DTYPES = {"Vec": F64, "Int": I64, "Pointer": None}
-_Values = TypeVar("_Values", Vec, tuple[Vec, Vec])
+_Values = TypeVar("_Values", Vec, tuple[Vec, Vec], tuple[Vec, ...])
 # Each takes some of the stack.
 _MOST_PASSES = 8
 _ELEMENTS_AHEAD = 512
@@ -95,12 +95,22 @@ class Draw:
         """Uniform on the open interval (0, 1)."""
         return unit_interval(self.word(), dtype)
 
+    def log(self, part: Callable[[], Vec], dtype: np.dtype = F64, *, negated: bool = False) -> Vec:
+        """``log_regular(part())``, for a `part` that suits `apart`."""
+
+        def start() -> tuple[Vec, ...]:
+            return start_log(part(), dtype)
+
+        # With narrow vectors, the polynomial's instructions fill the queue behind the division.
+        is_cut = dtype == F64 and not has_avx512()
+        return finish_log(*(self.apart(start) if is_cut else start()), negated=negated)
+
     def log_uniform(self) -> Vec:
-        return log_regular(self.uniform())
+        return self.log(self.uniform)
 
     def exponential(self, dtype: np.dtype = F64) -> Vec:
         """-log(1 - U), from 1.1e-16 to 36.7 in either dtype."""
-        return log_regular(unit_interval(self.word(), mirrored=True), dtype, negated=True)
+        return self.log(lambda: unit_interval(self.word(), mirrored=True), dtype, negated=True)
 
     def rayleigh(self, dtype: np.dtype = F64, *, apart: bool = False) -> Vec:
         half_square = self.apart(self.exponential) if apart else self.exponential(dtype)

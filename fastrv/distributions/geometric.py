@@ -12,7 +12,7 @@ from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula
 from ..core.plan import Plan
 from ..core.rules import INT64_MAX, POSITIVE_PROBABILITY, Reals, smallest
-from ..simd.elementary import expm1, log1p, log_regular
+from ..simd.elementary import expm1, log1p
 from ..simd.flow import patch
 from ..simd.vec import I64, Vec, floor, minimum, where
 from .counting import saturated
@@ -24,7 +24,7 @@ _BLOCK = 2**30
 @Formula
 def _geometric(draw: Draw, p: Vec, *, tiny: bool) -> Vec:
     log_q = log1p(-p)
-    failures = log_regular(draw.uniform()) * (1.0 / log_q)
+    failures = draw.log_uniform() * (1.0 / log_q)
     trials = saturated(floor(failures) + 1.0)
     if not tiny:
         return trials

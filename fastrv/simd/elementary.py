@@ -34,6 +34,7 @@ LN2, LN2_REST = 0.6931471805599453, 2.3190468138462996e-17
 HALF_PI, HALF_PI_REST = 1.5707963267948966, 6.123233995736766e-17
 SMALLEST_NORMAL = 2.0**-1022
 
+_LOG_STEP = LN2 * 2.0**-52
 _ONE_BITS = 0x3FF0000000000000
 _TWO_BITS = 0x4000000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -67,17 +68,27 @@ def split(x: Vec) -> tuple[Vec, Vec]:
     return exponent, (x.view(U64) - shifted_exponent).view(F64) - 1.0
 
 
-def log_near_one(f: Vec, small: Vec | None = None) -> Vec:
+def log_near_one(f: Vec, small: Vec | None = None, s: Vec | None = None) -> Vec:
     """log(1 + f) + `small`, for the f of `split`."""
-    s = f / (f + 2.0)
+    s = f / (f + 2.0) if s is None else s
     z = s * s
     series = fma(z, polynomial(z, fitted.ATANH if f.dtype == F64 else fitted.ATANH_32), -f)
     return fma(s, series, f) if small is None else f + fma(s, series, small)
 
 
-def _log_of_parts(exponent: Vec, f: Vec, small: Vec | None = None, negated: bool = False) -> Vec:
-    reduced, step = log_near_one(f, small), LN2 * 2.0**-52
-    return fma(exponent, -step, -reduced) if negated else fma(exponent, step, reduced)
+def _log_of_parts(exponent: Vec, f: Vec, small: Vec | None = None) -> Vec:
+    return fma(exponent, _LOG_STEP, log_near_one(f, small))
+
+
+def start_log(x: Vec, dtype: np.dtype = F64) -> tuple[Vec, ...]:
+    """The first half of `log_regular`, up to its division."""
+    exponent, f = (part.to(dtype) for part in split(x))
+    return exponent, f, f / (f + 2.0)
+
+
+def finish_log(exponent: Vec, f: Vec, s: Vec, *, negated: bool = False) -> Vec:
+    reduced = log_near_one(f, s=s)
+    return fma(exponent, -_LOG_STEP, -reduced) if negated else fma(exponent, _LOG_STEP, reduced)
 
 
 def log_regular(x: Vec, dtype: np.dtype = F64, *, negated: bool = False) -> Vec:
@@ -86,8 +97,7 @@ def log_regular(x: Vec, dtype: np.dtype = F64, *, negated: bool = False) -> Vec:
     For a float32 result the argument is reduced before it is narrowed, which keeps both tails.
     `negated` gives -log(x) at no extra cost.
     """
-    exponent, f = split(x)
-    return _log_of_parts(exponent.to(dtype), f.to(dtype), negated=negated)
+    return finish_log(*start_log(x, dtype), negated=negated)
 
 
 def log(x: Vec) -> Vec:
