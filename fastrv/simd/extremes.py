@@ -13,6 +13,7 @@ from .vec import BOOL, F64, I64, Vec, concatenate, constant, maximum, minimum, w
 
 # With fewer values, NumPy's two passes stay in the cache.
 _LONG = 2**16
+_AHEAD = 1024
 _NEGATIVE_ZERO = -(2**63)
 
 
@@ -36,6 +37,7 @@ def _scanner(dtype: np.dtype) -> Routine:
             wide = Locals(low=start, high=start, unusual=constant(0, BOOL).spread(lanes))
             with count_up(0, whole, lanes) as i:
                 take(wide, values.load(i, lanes))
+                (values + (i + _AHEAD)).prefetch(lanes, writing=False)
             ends = on_stack(2 * lanes).cast(dtype)
             ends.store(0, concatenate([wide.low, wide.high]))
             with count_up(0, 2 * lanes) as i:
