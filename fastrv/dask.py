@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
-import threading
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -15,6 +13,7 @@ import numpy as np
 from .core.batch import Batch
 from .core.distribution import Distribution
 from .core.layout import CHUNK, pieces
+from .core.locks import fork_safe_lock
 from .core.plan import Plan
 from .engines import Engine
 from .extras import require
@@ -31,9 +30,7 @@ _tokenize = require("dask.base", "dask").tokenize
 # Starting a new run of positions costs about as much as drawing this many values.
 _CHEAP_GAP = 4096
 # Tasks take turns in the user's own callables, which may not be thread-safe.
-_turn = threading.RLock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_turn._at_fork_reinit)  # type: ignore[attr-defined]
+_turn = fork_safe_lock()
 
 
 @dataclass(frozen=True)

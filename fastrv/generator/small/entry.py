@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...core.distribution import Distribution
+from ...core.locks import fork_safe_lock
 from ...simd.records import Packed
 from ...simd.vec import I64
 from ..narrowing import DTYPES, code_of
@@ -31,9 +30,7 @@ IS_POSSIBLE = (
 WARM_UP = 3
 _MOST_BUILDERS = 256
 _MISSING, _BUILDER_COUNT = (LawSettings._fields[name] for name in ("missing", "builder_count"))
-_setting_up = threading.RLock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_setting_up._at_fork_reinit)  # type: ignore[attr-defined]
+_setting_up = fork_safe_lock()
 
 
 @contextmanager
