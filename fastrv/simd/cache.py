@@ -17,7 +17,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from .compiler import compiling, is_compiling
+from .compiler import code_generator, compiling, is_compiling
 from .loader import likely_target
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -121,9 +121,8 @@ def _file_name(key: str, light: bool) -> str:
     else:
         with compiling():
             import numba
-            from numba.core.registry import cpu_target
 
-            cpu = cpu_target.target_context.codegen().magic_tuple()
+            cpu = code_generator().magic_tuple()
         if not light:
             settings = [repr(getattr(numba.config, name, None)) for name in _SETTINGS]
     identity = key, source_version(), cpu, _versions(), settings

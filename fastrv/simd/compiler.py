@@ -30,6 +30,13 @@ def numba_internals() -> Iterator[None]:
         ) from error
 
 
+def code_generator() -> Any:
+    with numba_internals():
+        from numba.core.registry import cpu_target
+
+        return cpu_target.target_context.codegen()
+
+
 @contextmanager
 def _signals_held() -> Iterator[None]:
     """LLVM calls back into Python, where a handler's exception is lost along with the code."""

@@ -9,7 +9,7 @@ from typing import Any
 from llvmlite import ir
 
 from . import cache as disk
-from .compiler import compiling, numba_internals
+from .compiler import code_generator, compiling
 from .link import Link, linked, links_of, resolve
 from .loader import address_in
 from .memory import pointer_to
@@ -20,16 +20,9 @@ MAX_LANES = 32
 _INLINE = "_inline"
 
 
-def _codegen() -> Any:
-    with numba_internals():
-        from numba.core.registry import cpu_target
-
-        return cpu_target.target_context.codegen()
-
-
 def has_avx512() -> bool:
     """For choosing between instructions that give the same result."""
-    return "+avx512dq" in _codegen().magic_tuple()[2]
+    return "+avx512dq" in code_generator().magic_tuple()[2]
 
 
 def vector_lanes() -> int:
@@ -101,7 +94,7 @@ class Routine:
     @with_subnormals
     def compile(self, for_inlining: bool = False) -> tuple[Any, Any, list[Link]]:
         """Compile without the cache; return Numba's code library, the facts and the links."""
-        library = _codegen().create_library(self._symbol)
+        library = code_generator().create_library(self._symbol)
         if not for_inlining:
             library.enable_object_caching()
         module = library.create_ir_module(self._symbol)
