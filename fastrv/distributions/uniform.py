@@ -39,15 +39,15 @@ def _uniform(draw: Draw, low: Vec, high: Vec, *, single: bool) -> Vec:
 def least_float32(low: Any) -> Any:
     """The least float32 that is at least `low`, as a float64."""
     with np.errstate(all="ignore"):
-        nearest = np.float32(low := np.float64(low))
-        return np.float64(
-            np.where(nearest < low, np.nextafter(nearest, np.float32(np.inf)), nearest)
-        )
+        nearest = (low := np.asarray(low, F64)).astype(F32)
+        return np.where(nearest < low, np.nextafter(nearest, np.float32(np.inf)), nearest).astype(
+            F64
+        )[()]
 
 
 def _has_no_float32(low: Any, high: Any) -> Any:
     with np.errstate(all="ignore"):
-        overflows = np.isinf(np.float32(np.maximum(np.maximum(-low, high), high - low)))
+        overflows = np.isinf(np.maximum(np.maximum(-low, high), high - low).astype(F32))
     return overflows | ((least_float32(low) >= high) & (low < high))
 
 
