@@ -43,7 +43,8 @@ def search_upward(u: Vec, active: Vec, at_zero: Vec, ratio: Callable[[Vec], Vec]
     # `short` is the mass so far minus u: its sign bit says that the search goes on.
     short, mass = Variable(where(active, at_zero - u, 0.0)), Variable(at_zero)
     found, k = Variable(u.full(0.0).view(I64)), Variable(constant(0.0, F64))
-    with while_any(lambda: (short.get() < 0.0).any() & (k.get() < _LONGEST_SEARCH)):
+
+    def take_steps() -> None:
         # Finished lanes drop to 0, which spares them a slow passage through the subnormals.
         mass.set(where(short.get() < 0.0, mass.get(), 0.0))
         for step in range(_STEPS_PER_TEST):
@@ -51,6 +52,11 @@ def search_upward(u: Vec, active: Vec, at_zero: Vec, ratio: Callable[[Vec], Vec]
             mass.set(mass.get() * ratio(k.get() + step))
             short.set(short.get() + mass.get())
         k.set(k.get() + _STEPS_PER_TEST)
+
+    if u.lanes > 1:  # some lane all but surely needs these, and their ratios fold
+        take_steps()
+    with while_any(lambda: (short.get() < 0.0).any() & (k.get() < _LONGEST_SEARCH)):
+        take_steps()
     # Rounding can leave the masses a hair short of u.
     return where(short.get() < 0.0, -1, found.get())
 

@@ -17,7 +17,7 @@ from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.formula import Draw, Formula, Int
 from ..core.plan import Plan, evaluate
 from ..core.rules import INT64_MAX, Reals, Rule, largest
-from ..simd.elementary import exp, unit_interval
+from ..simd.elementary import exp_regular, unit_interval
 from ..simd.flow import choose
 from ..simd.link import linked
 from ..simd.memory import Pointer
@@ -49,9 +49,9 @@ def _tables_of_whole_means() -> np.ndarray:
 
 def _small_mean(word: Vec, u: Vec, active: Vec, lam: Vec, tables: Pointer) -> Vec:
     """Poisson counts add: a table serves the whole part of the mean, a short search the rest."""
-    whole = floor(where(active, lam, 0.0))
+    whole = floor(lam := where(active, lam, 0.0))
     rest, first = lam - whole, whole.to(I32).to(I64) << _TABLE_BITS
-    extra = search_upward(u, active, exp(-rest), lambda k: rest * (1.0 / (k + 1.0)))
+    extra = search_upward(u, active, exp_regular(-rest), lambda k: rest * (1.0 / (k + 1.0)))
     return where(extra < 0, extra, extra + look_up(word, tables, constant(_TABLE_BITS, U64), first))
 
 
