@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .core.distribution import broadcast_shapes
-from .core.formula import Draw, Formula
+from .core.draw import Draw
+from .core.formula import Formula
 from .core.kernel import Kernel
 from .core.plan import evaluate
 from .core.rules import POSITIVE_PROBABILITY, PROBABILITY, Rule, one_of, whole_number

@@ -9,7 +9,7 @@ import pytest
 from llvmlite import binding, ir
 
 import fastrv
-from fastrv.core import formula
+from fastrv.core import draw, formula
 from fastrv.simd import elementary, routine
 
 from . import digests
@@ -45,7 +45,7 @@ def test_the_vector_code_compiles_for_aarch64(monkeypatch):
         machine = binding.Target.from_triple(triple).create_target_machine(opt=1)
     except RuntimeError:
         pytest.skip("this build of llvmlite has no AArch64 back end")
-    for module in routine, elementary, formula:
+    for module in routine, elementary, draw:
         monkeypatch.setattr(module, "has_avx512", lambda: False)
     vector_routines = [r for r in routine.ROUTINES if re.search("engines|_multiply", r.name)]
     for kernel in [*vector_routines, *(list(f.routines())[-1] for f in formula.FORMULAS)]:

@@ -21,7 +21,8 @@ from ..simd.paths import Number, empty, plain
 from ..simd.records import Packed, Record
 from ..simd.routine import routine
 from ..simd.vec import F64, I32, I64, U64, Vec, constant, is_tracing, maximum, where, word
-from .formula import Draw, Formula
+from .draw import Draw
+from .formula import Formula
 from .plan import Plan
 
 # The table starts with b and the value of column 0.

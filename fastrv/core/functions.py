@@ -8,7 +8,8 @@ import numpy as np
 
 from ..simd import elementary
 from ..simd.vec import Vec
-from .formula import Draw, Formula
+from .draw import Draw
+from .formula import Formula
 from .plan import evaluate
 
 

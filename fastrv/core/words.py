@@ -7,7 +7,8 @@ import numpy as np
 from ..engines import Engine
 from ..simd.vec import Vec
 from .batch import Batch
-from .formula import Draw, Formula
+from .draw import Draw
+from .formula import Formula
 
 
 @Formula

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
-from ..core.formula import Draw, Formula, Int
+from ..core.draw import Draw
+from ..core.formula import Formula, Int
 from ..core.plan import Plan, evaluate
 from ..core.rules import COUNT, PROBABILITY, Reals, Wholes, largest
 from ..simd.elementary import exp, log1p

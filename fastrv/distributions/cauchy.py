@@ -6,7 +6,8 @@ import math
 from typing import Any
 
 from ..core.distribution import Distribution, scipy_stats
-from ..core.formula import Draw, Formula
+from ..core.draw import Draw
+from ..core.formula import Formula
 from ..simd.elementary import circle_point
 from ..simd.vec import Vec
 

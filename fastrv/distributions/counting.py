@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..core.formula import Draw
+from ..core.draw import Draw
 from ..core.rules import INT64_MAX
 from ..simd.elementary import ROUNDER, log_regular
 from ..simd.flow import Variable, patch, while_any

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..core import functions
 from ..core.distribution import Distribution, scipy_stats
-from ..core.formula import Draw, Formula
+from ..core.draw import Draw
+from ..core.formula import Formula
 from ..core.plan import Plan
 from ..core.rules import NON_NEGATIVE, Reals
 from ..simd.vec import F32, F64, Vec

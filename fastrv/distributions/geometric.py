@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.distribution import IntegerDistribution, scipy_stats
-from ..core.formula import Draw, Formula
+from ..core.draw import Draw
+from ..core.formula import Formula
 from ..core.plan import Plan
 from ..core.rules import INT64_MAX, POSITIVE_PROBABILITY, Reals, smallest
 from ..simd.elementary import expm1, log1p

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, integer_limits, scipy_stats
-from ..core.formula import Draw, Formula, Int
+from ..core.draw import Draw
+from ..core.formula import Formula, Int
 from ..core.plan import Plan
 from ..core.rules import INT64_MAX, Rule, Wholes, anywhere, extremes, is_scalar
 from ..simd.flow import Locals, if_any, patch

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 
 from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
-from ..core.formula import Draw, Formula
+from ..core.draw import Draw
+from ..core.formula import Formula
 from ..core.plan import Plan
 from ..core.rules import INT64_MAX, Reals, Rule, largest
 from ..simd.elementary import exp, expm1, log, log1p, log_regular

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 
 from ..core.batch import Batch
 from ..core.distribution import IntegerDistribution, scipy_stats
-from ..core.formula import Draw, Formula, Int
+from ..core.draw import Draw
+from ..core.formula import Formula, Int
 from ..core.halving import Halving, trees_of
 from ..core.kernel import gathered, parameter_for
 from ..core.layout import frozen_copy, row_chunks

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..core import functions
 from ..core.distribution import Distribution, scipy_stats
-from ..core.formula import Draw, Formula
+from ..core.draw import Draw
+from ..core.formula import Formula
 from ..core.paired import paired
 from ..core.plan import Plan
 from ..core.rules import NON_NEGATIVE, REAL, Reals

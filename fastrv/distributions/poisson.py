@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 
 from ..core.alias import HEAD, alias_table, look_up, tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
-from ..core.formula import Draw, Formula, Int
+from ..core.draw import Draw
+from ..core.formula import Formula, Int
 from ..core.plan import Plan, evaluate
 from ..core.rules import INT64_MAX, Reals, Rule, largest
 from ..simd.elementary import exp_regular, unit_interval

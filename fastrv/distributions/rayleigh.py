@@ -7,7 +7,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
-from ..core.formula import Draw, Formula
+from ..core.draw import Draw
+from ..core.formula import Formula
 from ..core.rules import NON_NEGATIVE, Reals
 from ..simd.vec import Vec
 

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..core.affine import Affine
 from ..core.distribution import Distribution
-from ..core.formula import Draw, Formula
+from ..core.draw import Draw
+from ..core.formula import Formula
 from ..core.layout import frozen_copy
 from ..core.plan import Plan
 from ..core.rules import NON_NEGATIVE, Reals, as_numbers

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 
-from ..core.formula import Draw, Formula
+from ..core.draw import Draw
+from ..core.formula import Formula
 from ..simd.elementary import expm1, log1p, log_regular
 from ..simd.flow import choose
 from ..simd.special import normal_quantile

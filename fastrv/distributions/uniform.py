@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
-from ..core.formula import Draw, Formula
+from ..core.draw import Draw
+from ..core.formula import Formula
 from ..core.plan import Plan
 from ..core.rules import REAL, Reals, anywhere, is_scalar
 from ..simd.elementary import next_below, raised_to

@@ -12,7 +12,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
-from ..core.formula import Draw, Formula
+from ..core.draw import Draw
+from ..core.formula import Formula
 from ..core.rules import NON_NEGATIVE, Reals, Rule
 from ..simd.elementary import HALF_PI, HALF_PI_REST, atan, circle_point, exp
 from ..simd.vec import Vec, clamp, floor, fma, minimum, sqrt, where

@@ -10,7 +10,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
-from ..core.formula import Draw, Formula
+from ..core.draw import Draw
+from ..core.formula import Formula
 from ..core.rules import POSITIVE, Reals
 from ..simd.flow import patch
 from ..simd.mode import TINIEST

@@ -11,7 +11,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..core.distribution import IntegerDistribution, scipy_stats
-from ..core.formula import Draw, Formula
+from ..core.draw import Draw
+from ..core.formula import Formula
 from ..core.rules import INT64_MAX, Reals, Rule, smallest
 from ..simd.elementary import LN2, exp, expm1, log1p
 from ..simd.vec import Vec, floor, minimum

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from .. import distributions as laws
 from ..core.alias import alias_lookup, alias_table
 from ..core.distribution import Distribution, IntegerDistribution, require_fit
-from ..core.formula import Draw, Formula
+from ..core.draw import Draw
+from ..core.formula import Formula
 from ..core.plan import Plan
 from ..core.rules import COUNT, INT64_MAX, Rule, as_numbers, extremes, largest, smallest
 from ..distributions.gumbel import draw_gumbel

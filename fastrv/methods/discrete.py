@@ -12,7 +12,8 @@ from ..core.alias import alias_lookup, alias_table
 from ..core.batch import Batch
 from ..core.cutpoints import checked_probabilities, guide_table, locate
 from ..core.distribution import Distribution, scipy_stats
-from ..core.formula import Draw, Formula, Int
+from ..core.draw import Draw
+from ..core.formula import Formula, Int
 from ..core.inline import is_inlining
 from ..core.layout import CHUNK, frozen_copy
 from ..core.plan import Plan, Steps

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..core.batch import Batch
-from ..core.formula import Draw, Formula, Int
+from ..core.draw import Draw
+from ..core.formula import Formula, Int
 from ..core.job import Job, Node
 from ..core.layout import CHUNK, pieces
 from ..core.parameters import Parameter

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 
 from ..core.batch import Batch
 from ..core.distribution import Branch, Distribution, require_distribution, scipy_stats
-from ..core.formula import Draw, Formula, Int
+from ..core.draw import Draw
+from ..core.formula import Formula, Int
 from ..core.law import Law, frozen
 from ..core.loop import PROPOSALS_PER_VALUE
 from ..core.pickling import remade_by_pickle

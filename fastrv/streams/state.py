@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..core.formula import Draw
+from ..core.draw import Draw
 from ..engines import Philox, Xoshiro, philox, xoshiro
 from ..simd.flow import Locals, count_up, if_any, if_else, return_now
 from ..simd.memory import Pointer

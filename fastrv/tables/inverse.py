@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..core.cutpoints import guide_table, locate
-from ..core.formula import Draw, Formula
+from ..core.draw import Draw
+from ..core.formula import Formula
 from ..core.plan import Plan, evaluate
 from ..simd.memory import ROW_LENGTH, Pointer
 from ..simd.vec import Vec, clamp, polynomial

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.formula import Draw, Formula
+from ..core.draw import Draw
+from ..core.formula import Formula
 from ..core.kernel import Kernel
 from ..core.loop import MOST_COLUMNS
 from ..core.plan import Watch

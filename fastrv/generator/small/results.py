@@ -159,7 +159,7 @@ def _result(address: Vec, job_address: Vec, out: Vec, is_array: Vec, keeps_dtype
     return_if(~((is_short | is_private) & has_room) | (plan.width == 0), DECLINED)
     with if_any(is_vector & (out != 0)):
         given = ArrayObject(out)
-        return_if((given.ndim != job.ndim + 1), DECLINED)
+        return_if(given.ndim != job.ndim + 1, DECLINED)
         return_if(given.shape[job.ndim] != plan.event, DECLINED)
 
     made = Locals(array=out, data=on_stack(1).address)
