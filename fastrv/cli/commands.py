@@ -19,7 +19,7 @@ from ..core.words import raw_words
 from ..engines.base import STREAM_LENGTH
 from ..extras import require
 from ..generator import Generator
-from ..generator.small import LawEntry
+from ..generator.native import LawEntry
 from ..simd import cache
 from ..simd.jit import JITTED
 from ..simd.routine import ROUTINES

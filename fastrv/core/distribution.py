@@ -52,7 +52,7 @@ class Distribution:
 
     _rules: ClassVar[Mapping[str, Rule]] = {}
     _methods: ClassVar[tuple[str, ...]] = ()
-    # For small calls: the forms of numeric arguments that have no rule, and other named options.
+    # For native calls: the forms of numeric arguments that have no rule, and other named options.
     _reads: ClassVar[Mapping[str, Rule]] = {}
     _options: ClassVar[tuple[str, ...]] = ()
     _formula: ClassVar[Callable[..., Plan]]
@@ -61,7 +61,7 @@ class Distribution:
     # The plans that `_ready` points to.
     _ready_plans: dict[np.dtype, Any]
     _borrows = False
-    # For small calls: the address of a plan for each dtype, once there is one.
+    # For native calls: the address of a plan for each dtype, once there is one.
     _ready: np.ndarray | None = None
     # How many samplers lie below this one, on the longest path.
     _depth = 0

@@ -19,8 +19,8 @@ from ..simd.mode import with_subnormals
 from ..streams import Streams
 from .bit_generator import StreamBitGenerator
 from .fill import fill
+from .native import SampleEntry
 from .request import resolve
-from .small import SampleEntry
 from .threads import default_threads
 
 Size: TypeAlias = int | tuple[int, ...] | list[int] | np.integer | np.ndarray | None

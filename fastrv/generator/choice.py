@@ -25,8 +25,8 @@ from ..simd.elementary import log
 from ..simd.mode import with_subnormals
 from ..simd.vec import I64, Vec
 from .base import DType, GeneratorBase, Out, Size, draw
+from .native import ENTRIES, LawEntry
 from .request import shape_and_dtype
-from .small import ENTRIES, LawEntry
 
 _WORTH_PARTITIONING = 256
 

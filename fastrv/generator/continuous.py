@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .. import distributions as laws
 from ..core.rules import one_of
 from .base import DType, GeneratorBase, Out, Size
-from .small import ENTRIES
+from .native import ENTRIES
 from .thin import draws
 
 

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from .. import distributions as laws
 from ..core.rules import whole_number
 from .base import DType, GeneratorBase, Out, Size, draw
+from .native import ENTRIES
+from .native.objects import INT64_OR_OUT
 from .request import as_dtype, as_shape
-from .small import ENTRIES
-from .small.objects import INT64_OR_OUT
 from .thin import draws
 
 _WORDS = laws.Integers(2**64)

@@ -15,7 +15,7 @@ from ..core.rules import caller_level
 from ..methods.shuffle import shuffle_array, shuffle_sequence
 from ..simd.vec import I32, I64
 from .base import GeneratorBase, Out
-from .small import ShuffleEntry
+from .native import ShuffleEntry
 
 
 def _shuffle(rng: GeneratorBase, x: Any, axis: int = 0) -> None:

@@ -75,7 +75,7 @@ class Stream:
         return self._cell.position
 
     def exclusively(self, work: Callable[..., Any], *arguments: Any) -> Any:
-        """Run `work` while no other thread, and no small call, touches the stream."""
+        """Run `work` while no other thread, and no native call, touches the stream."""
         cell = self._cell
         if cell.holder and cell.holder == get_ident() and cell.busy == _native_mark[0]:
             return work(*arguments)

@@ -9,7 +9,7 @@ from typing import Any
 from ..core.distribution import Distribution
 from .base import draw
 from .documentation import Method, documented
-from .small import LawEntry
+from .native import LawEntry
 
 
 def draws(

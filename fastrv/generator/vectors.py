@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 # mypy: disable-error-code="override"
 from .. import distributions as laws
 from .base import DType, GeneratorBase, Out, Size
-from .small import ENTRIES
+from .native import ENTRIES
 from .thin import draws
 
 

@@ -1,4 +1,4 @@
-"""The way in for small calls: one native function reads the arguments and makes the result.
+"""The native way in: one function reads the arguments and makes the result.
 
 It never raises over an argument. Whatever it does not take goes to the general path, untouched.
 """

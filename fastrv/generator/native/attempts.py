@@ -1,4 +1,4 @@
-"""Native attempts at the three kinds of small call: by parameters, by object, and shuffles."""
+"""Attempts at the three kinds of native call: by parameters, by object, and shuffles."""
 
 from __future__ import annotations
 

@@ -72,7 +72,7 @@ def _shared() -> np.ndarray:
 
 @linked
 def _space() -> np.ndarray:
-    """The working memory of small calls. Pages that none has used cost nothing."""
+    """The working memory of short calls. Pages that none has used cost nothing."""
     return np.empty(SPACE, U8)
 
 
@@ -144,7 +144,7 @@ def _enter(bound: Vec, address: Vec, count: Vec) -> Vec:
 
 @cache
 def _definition() -> Packed:
-    return Packed([np.frombuffer(b"small_call\0", U8), _enter.address, _FASTCALL, 0])
+    return Packed([np.frombuffer(b"native_call\0", U8), _enter.address, _FASTCALL, 0])
 
 
 def native_function(fallback: Callable[..., Any], settings: np.ndarray) -> Callable[..., Any]:

@@ -1,4 +1,4 @@
-"""Small calls: they run natively, give the general path's values, and survive anything."""
+"""Calls run natively, give the general path's values, and survive anything."""
 
 import ast
 import ctypes
@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 import fastrv
-from fastrv.generator import small
-from fastrv.generator.small.entry import WARM_UP
+from fastrv.generator import native
+from fastrv.generator.native.entry import WARM_UP
 from fastrv.generator.stream import Cell, Stream
 
 from . import overloads, sequences
@@ -162,8 +162,8 @@ def test_a_new_law_needs_only_its_rules_and_formula(monkeypatch, no_disk_cache):
             if self.loc > self.scale:
                 raise ValueError("out of order")
 
-    monkeypatch.setattr(small.LawEntry, "all", {})
-    entry = small.LawEntry(Ordered, lambda rng, *given: rng.sample(Ordered(*given[3:])))
+    monkeypatch.setattr(native.LawEntry, "all", {})
+    entry = native.LawEntry(Ordered, lambda rng, *given: rng.sample(Ordered(*given[3:])))
     with monkeypatch.context() as patch:
         assert_native(lambda r: entry.call(r, r._cell, None, None, None, 1, 2), patch)
     with pytest.raises(ValueError, match="out of order"):
@@ -181,8 +181,8 @@ def test_long_sequences_equal_the_general_path_and_the_release(engine):
     paths = (
         sequences.outcomes(rng, engine, 6000) for rng in (generator(), general_only(generator()))
     )
-    for step, (native, general) in enumerate(zip(*paths, strict=True)):
-        assert native == general, step
+    for step, (found, general) in enumerate(zip(*paths, strict=True)):
+        assert found == general, step
     assert sequences.digest(generator(), engine, 6000) == PINNED[engine]
 
 

@@ -1,4 +1,4 @@
-"""Works out the shape of a small call's result, and makes it from a plan."""
+"""Works out the shape of a native call's result, and makes it from a plan."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ class Ready(Work):
 def ready(
     plan: Plan, dtype: np.dtype, event: tuple[Any, ...], shape: tuple[int, ...] = ()
 ) -> Packed | None:
-    """None if a small call cannot run the plan, or cannot give `dtype` from it."""
+    """None if a native call cannot run the plan, or cannot give `dtype` from it."""
     exact = plan if plan.dtype == dtype else narrowed(plan, dtype)
     if not (exact and exact.node and (wanted := code_of(dtype))):
         return None

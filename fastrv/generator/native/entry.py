@@ -1,4 +1,4 @@
-"""The Python side of small calls: when to go native, and what to do when that declines."""
+"""The Python side of native calls: when to go native, and what to do when that declines."""
 
 from __future__ import annotations
 

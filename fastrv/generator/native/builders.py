@@ -1,4 +1,4 @@
-"""Compiles a law's constructor and `_build`, so that a small call makes its plan natively.
+"""Compiles a law's constructor and `_build`, so that a call makes its plan natively.
 
 There is one builder for each **signature**: the dtype, and which arguments are numbers, arrays or
 constants such as None. The law's rules and its choice of algorithm become the builder's guards.
