@@ -315,6 +315,11 @@ def test_a_formula_is_a_distribution_like_any_other(rng):
         streams.start(0).sample(_dice(math.nan))
 
 
+def test_a_formula_may_have_more_normals_than_passes(rng):
+    squares = f.formula(lambda draw: sum(draw.normal() ** 2 for _ in range(12)))
+    assert f.check(rng.sample(squares(), 10**6), stats.chi2(12), alpha=1e-6)
+
+
 def test_a_low_rate_works_and_is_cut_into_pieces():
     dist = _rare(5e-5)
     x = f.default_rng(2026).sample(dist, 5000)

@@ -370,6 +370,13 @@ def test_any_parameters_give_values_in_the_support_or_a_clear_error(case, data):
         assert ((low <= x) & (x <= high)).all()
 
 
+@pytest.mark.parametrize("mean", [-745, -709, -690, 690, 709])
+def test_a_lognormal_near_the_ends_of_the_range(mean):
+    x, z = (getattr(fastrv.default_rng(1), m)(mean, 1, 10**5) for m in ("lognormal", "normal"))
+    with np.errstate(over="ignore", under="ignore"):
+        assert np.allclose(x, np.exp(z), rtol=1e-15, atol=1e-323)
+
+
 @pytest.mark.parametrize("length", [3, 9000])
 def test_pairs_are_checked_where_ranges_overlap(length, rng):
     low = np.arange(length, dtype=float)

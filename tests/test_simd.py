@@ -169,3 +169,8 @@ def test_log_poisson_has_no_cancellation():
 def test_coefficients_are_what_the_script_fits():
     for name, (_, values) in fit.tables().items():
         assert list(getattr(coefficients, name)) == values
+
+
+def test_the_short_exp_has_the_bits_of_the_whole_one():
+    x = both_signs(np.concatenate([even(0, 700), wide(1e-300, 1), [0, 700]]))
+    assert apply(elementary.exp_regular, x).tobytes() == apply(elementary.exp, x).tobytes()

@@ -53,6 +53,12 @@ assert max(seen) <= alone
     assert not python("-c", code, OPENBLAS_NUM_THREADS="1").stderr
 
 
+def test_workers_start_while_allocations_are_traced():
+    """They start under the GIL, which tracemalloc's hooks may ask for."""
+    code = "import fastrv; print(fastrv.default_rng(1, threads=4).normal(size=2**20).size)"
+    assert python("-X", "tracemalloc", "-c", code).stdout == f"{2**20}\n"
+
+
 def test_callers_share_the_workers():
     def draw(seed, threads=3):
         rng = fastrv.default_rng(seed, threads=threads)
