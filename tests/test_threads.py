@@ -59,6 +59,19 @@ def test_workers_start_while_allocations_are_traced():
     assert python("-X", "tracemalloc", "-c", code).stdout == f"{2**20}\n"
 
 
+def test_a_fill_goes_on_where_no_thread_can_start():
+    code = """
+import threading, fastrv
+from fastrv.generator import pool
+expected = fastrv.default_rng(1, threads=1).normal(size=2**20)
+threading.stack_size(2**50)
+for _ in range(9):
+    assert (fastrv.default_rng(1, threads=4).normal(size=2**20) == expected).all()
+print(pool.end_workers())
+"""
+    assert python("-c", code).stdout == "0\n"
+
+
 def test_callers_share_the_workers():
     def draw(seed, threads=3):
         rng = fastrv.default_rng(seed, threads=threads)

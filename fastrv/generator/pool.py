@@ -1,4 +1,4 @@
-"""Native threads that wait between calls. The GIL guards the list of those that are idle.
+"""Native threads that wait between calls.
 
 Two of Python's low-level locks serve each worker as semaphores, so this needs little else of the
 system.
@@ -11,6 +11,8 @@ import ctypes
 import os
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -29,8 +31,10 @@ _MASK_WORDS = 64
 
 
 class Worker(Record):
-    """A thread's letter box, followed by its set of cores. It is never freed: nothing says when
-    an ending thread has last read it."""
+    """A thread's letter box, followed by its set of cores.
+
+    It is never freed: nothing says when an ending thread has last read it.
+    """
 
     wake: Vec
     done: Vec
@@ -53,11 +57,12 @@ class Worker(Record):
             _take(self.done)
 
     def rest(self) -> None:
-        pool = _Pool(_pool())
-        self.next_idle, pool.idle = pool.idle, self.address
+        with _guarded() as pool:
+            self.next_idle, pool.idle = pool.idle, self.address
 
 
 class _Pool(Record):
+    is_taken: Vec
     idle: Vec
     # The address of `_end_one`, so that a fork or an exit need load nothing.
     end_one: Vec
@@ -69,6 +74,22 @@ _state = np.zeros(len(_Pool._fields), I64)
 @linked
 def _pool() -> np.ndarray:
     return _state
+
+
+@contextmanager
+def _guarded() -> Iterator[_Pool]:
+    """Only a build of Python without the GIL ever has to wait."""
+    is_taken = Pointer(_pool(), I64)
+    with while_any(lambda: is_taken.exchange(word(1)) != 0):
+        pass
+    yield _Pool(_pool())
+    is_taken.exchange(word(0))
+
+
+def _pop_idle() -> Vec:
+    with _guarded() as pool, if_any((first := pool.idle) != 0):
+        pool.idle = Worker(first).next_idle
+    return first
 
 
 def _try(lock: Vec, wait: Vec | int = 0) -> Vec:
@@ -97,16 +118,15 @@ def _serve(address: Vec) -> None:
 @routine
 def _end_one() -> Vec:
     """Returns the system's number for the thread, or 0 if none is idle."""
-    pool = _Pool(_pool())
-    return_if((worker := Worker(pool.idle)).address == 0, 0)
-    pool.idle = worker.next_idle
+    return_if((worker := Worker(_pop_idle())).address == 0, 0)
     c_call("PyMem_RawFree", worker.space)
     worker.start(word(0), word(0), 0)
     return worker.thread
 
 
-def _add_worker(pool: _Pool) -> None:
-    """Leaves the routine with 0 if the system has no more memory, locks or threads."""
+@routine
+def _new_worker() -> Vec:
+    """Returns 0 if the system has no more memory, locks or threads."""
     worker = Worker(c_call("PyMem_RawCalloc", 1, Worker.size() + 8 * _MASK_WORDS))
     return_if(worker.address == 0, 0)
     worker.wake, worker.done = (c_call("PyThread_allocate_lock") for _ in range(2))
@@ -115,14 +135,13 @@ def _add_worker(pool: _Pool) -> None:
         thread = c_call("PyThread_start_new_thread", _serve.pointer, worker.address)
         with if_any((thread != -1) & (thread != 2**32 - 1)):
             _try(worker.done, 1)
-            pool.end_one = _end_one.pointer
-            worker.rest()
-    with if_any(pool.idle == 0):
-        for lock in worker.wake, worker.done:
-            with if_any(lock != 0):
-                c_call("PyThread_free_lock", lock)
-        c_call("PyMem_RawFree", worker.address)
-        return_now(0)
+            _Pool(_pool()).end_one = _end_one.pointer
+            return_now(worker.address)
+    for lock in worker.wake, worker.done:
+        with if_any(lock != 0):
+            c_call("PyThread_free_lock", lock)
+    c_call("PyMem_RawFree", worker.address)
+    return word(0)
 
 
 def other_cores() -> Vec:
@@ -155,16 +174,17 @@ def _keep_to(worker: Worker, cores: Vec) -> None:
 @routine
 def hire(space: Vec, cores: Vec) -> Vec:
     """A worker with so many bytes of working memory, or 0. `Worker.rest` gives it back."""
-    pool = _Pool(_pool())
-    with if_any(pool.idle == 0):
-        _add_worker(pool)
-    worker = Worker(pool.idle)
+    found = Locals(address=_pop_idle())
+    with if_any(found.address == 0):
+        found.address = _new_worker()
+    return_if((worker := Worker(found.address)).address == 0, 0)
     with if_any(worker.room < space):
         c_call("PyMem_RawFree", worker.space)
         worker.space, worker.room = c_call("PyMem_RawMalloc", space), word(0)
-        return_if(worker.space == 0, 0)
+        with if_any(worker.space == 0):
+            worker.rest()
+            return_now(0)
         worker.room = space
-    pool.idle = worker.next_idle
     if sys.platform == "linux":
         with if_any(cores != 0):
             _keep_to(worker, cores)
@@ -174,8 +194,8 @@ def hire(space: Vec, cores: Vec) -> Vec:
 @atexit.register
 def end_workers() -> int:
     """Returns how many there were. A fork copies no threads, and Python warns of any it finds."""
-    routine, ended = _state.item(_Pool._fields["end_one"]), 0
-    while routine and (thread := ctypes.PYFUNCTYPE(ctypes.c_int64)(routine)()):
+    end_one, ended = _state.item(_Pool._fields["end_one"]), 0
+    while end_one and (thread := ctypes.PYFUNCTYPE(ctypes.c_int64)(end_one)()):
         ended, deadline = ended + 1, time.monotonic() + 1
         time.sleep(1e-4 if os.path.isdir("/proc/self/task") else 2e-3)
         while os.path.exists(f"/proc/self/task/{thread}") and time.monotonic() < deadline:

@@ -104,6 +104,10 @@ class Pointer:
             builder().atomic_rmw("add", self._at(0, 1), amount.value, "monotonic")
         )
 
+    def exchange(self, value: Vec) -> Vec:
+        """Swap the first element in one step, as a lock does: no access moves across it."""
+        return value.holding(builder().atomic_rmw("xchg", self._at(0, 1), value.value, "acq_rel"))
+
     def prefetch(self, count: int, *, writing: bool = True) -> None:
         """Ask for the cache lines of `count` elements. Any address is safe."""
         for byte in range(0, count * self.dtype.itemsize, 64):
