@@ -113,7 +113,14 @@ def test_faults_that_hide_from_a_histogram(draw, dist, test, rng):
         (f.Zipf(1.05), "i8"),
         (f.Geometric(1e-19), "i8"),
         (f.Integers(2**60, 2**60 + 9), "i8"),
-        (f.NegativeBinomial(1e13, 0.5), "i8"),
+        pytest.param(
+            f.NegativeBinomial(1e13, 0.5),
+            "i8",
+            marks=pytest.mark.skipif(
+                abs(stats.nbinom.cdf(1e13, 1e13, 0.5) - 0.5) > 1e-6,
+                reason="this SciPy's law is too far off, so `check` refuses it",
+            ),
+        ),
         (f.Bernoulli(0.3), "?"),
     ],
     ids=str,

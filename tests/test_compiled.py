@@ -143,6 +143,9 @@ def test_exact_operations_are_numpys(expression):
                 f.compiled(function)(x[:, None], x),
                 function(*np.broadcast_arrays(x[:, None], x)),
             )
+        rounds = expression.startswith(("np.floor(", "np.ceil(", "np.trunc("))
+        if rounds and x.dtype == int:  # NumPy 2.0 gives floats, and later versions do not
+            expected = np.broadcast_to(x[:, None], found.shape)
         assert found.dtype == expected.dtype and repr(found.tolist()) == repr(expected.tolist())
 
 
