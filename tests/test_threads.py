@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -22,6 +23,11 @@ def test_large_fills_use_the_threads_allowed(monkeypatch):
         pool.end_workers()
         for _ in range(5):
             fastrv.default_rng(1, threads=threads).normal(size=size)
+        assert pool.end_workers() == helpers
+    for size, helpers in (2**19, 0), (2**20, 1):  # a quick law, at intervals
+        for _ in range(5):
+            time.sleep(1e-3)
+            fastrv.default_rng(1, threads=9).random(size)
         assert pool.end_workers() == helpers
     monkeypatch.setattr("fastrv.generator.threads._QUICK_PIECE_SECONDS", 0)
     started, start = [], threading.Thread.start
@@ -104,7 +110,7 @@ def test_thread_count_follows_the_environment(monkeypatch):
         default_threads()
     for _ in range(9):
         with pytest.raises(ValueError, match="FASTRV_NUM_THREADS"):
-            (rng := fastrv.default_rng(1)).random(2**18)
+            (rng := fastrv.default_rng(1)).random(2**20)
         assert rng.position == 0 and rng.random(5).all()
 
 

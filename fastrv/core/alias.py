@@ -22,7 +22,7 @@ from ..simd.records import Packed, Record
 from ..simd.routine import routine
 from ..simd.vec import F64, I32, I64, U64, Vec, constant, is_tracing, maximum, where, word
 from .draw import Draw
-from .formula import Formula
+from .formula import quick
 from .plan import Plan
 
 # The table starts with b and the value of column 0.
@@ -44,7 +44,7 @@ def look_up(drawn: Vec, entries: Pointer, bits: Vec, first: Vec) -> Vec:
     return _resolve(drawn, entries.cast(U64).gather(column + first), bits)
 
 
-@Formula
+@quick
 def alias_lookup(draw: Draw, table: Pointer) -> Vec:
     bits, first = table.cast(U64)[0], table.cast(I64)[1]
     return _resolve(*draw.word_and_entry(table.cast(U64) + HEAD, bits), bits) + first

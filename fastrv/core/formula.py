@@ -59,6 +59,8 @@ class Formula:
     the boolean flags.
     """
 
+    is_quick = False
+
     def __init__(
         self, function: Callable[..., Any], name: str = "", dtypes: Sequence[Any] = ()
     ) -> None:
@@ -87,7 +89,9 @@ class Formula:
         if is_inlining():
             return Inline(self, arguments, dict(zip(self._flags, settings, strict=True)))  # type: ignore[return-value]
         load, slot_flags = partial(self._load, settings), FULL_WORDS if full_words else 0
-        return Kernel(load, self.dtypes, arguments, slot_flags, watch, redraws)
+        kernel = Kernel(load, self.dtypes, arguments, slot_flags, watch, redraws)
+        kernel.is_quick = self.is_quick
+        return kernel
 
     def routine(self, *variant: bool) -> Routine:
         """The kernel for (are parameters arrays, *flags)."""
@@ -160,6 +164,13 @@ class Formula:
         return failed.get(), Facts(
             draw.rows, stored.dtype.name, len(values), draw.defers, draw.accepted is not None
         )
+
+
+def quick(function: Callable[..., Any]) -> Formula:
+    """A formula that costs little more than its words do."""
+    formula = Formula(function)
+    formula.is_quick = True
+    return formula
 
 
 FORMULAS: list[Formula] = []

@@ -89,6 +89,8 @@ class Plan:
     chunk = CHUNK
     # The fewest that repay a piece of work, if that is unusually many.
     grain = 1
+    # Whether it takes more values than usual to repay the waking of a thread.
+    is_quick = False
     # The user's own callables may not be thread-safe.
     calls_user = False
     # Unless the plan needs Python: its node, and the bytes of working memory for that.

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.draw import Draw
-from ..core.formula import Formula, Int
+from ..core.formula import Formula, Int, quick
 from ..core.plan import Plan, evaluate
 from ..core.rules import COUNT, PROBABILITY, Reals, Wholes, largest
 from ..simd.elementary import exp, log1p
@@ -80,7 +80,7 @@ def _log_mass(draw: Draw, k: Int, n: Int, p: Vec) -> Vec:
     )
 
 
-@Formula
+@quick
 def _bernoulli(draw: Draw, p: Vec) -> Vec:
     return (draw.uniform() < p).to(I64)
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, integer_limits, scipy_stats
 from ..core.draw import Draw
-from ..core.formula import Formula, Int
+from ..core.formula import Int, quick
 from ..core.plan import Plan
 from ..core.rules import INT64_MAX, Rule, Wholes, anywhere, extremes, is_scalar
 from ..simd.flow import Locals, if_any, patch
@@ -54,14 +54,14 @@ def draw_up_to(draw: Draw, last: Vec) -> Vec:
     return offset
 
 
-@Formula
+@quick
 def _fixed_range(draw: Draw, low: Int, last: Int, threshold: Int) -> Vec:
     offset, fraction = _scale_word(draw.word(), last.view(U64))
     draw.accept(fraction >= threshold.view(U64))
     return low + offset.view(I64)
 
 
-@Formula
+@quick
 def _any_range(draw: Draw, low: Int, high: Int, excluded: Int) -> Vec:
     return low + draw_up_to(draw, (high - excluded - low).view(U64)).view(I64)
 

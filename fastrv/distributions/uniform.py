@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
-from ..core.formula import Formula
+from ..core.formula import quick
 from ..core.plan import Plan
 from ..core.rules import REAL, Reals, anywhere, is_scalar
 from ..simd.elementary import next_below, raised_to
@@ -18,12 +18,12 @@ from ..simd.flow import patch
 from ..simd.vec import F32, F64, Vec, fma, maximum, minimum, where
 
 
-@Formula
+@quick
 def _unit(draw: Draw, *, single: bool) -> Vec:
     return draw.uniform(F32 if single else F64)
 
 
-@Formula
+@quick
 def _uniform(draw: Draw, low: Vec, high: Vec, *, single: bool) -> Vec:
     dtype = F32 if single else F64
     value = fma((high - low).to(dtype), draw.uniform(dtype), low.to(dtype))

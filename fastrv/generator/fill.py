@@ -8,7 +8,7 @@ from ..core.layout import CHUNK, pieces, write_range
 from ..core.plan import Plan
 from ..simd.mode import with_subnormals
 from .narrowing import narrowed
-from .threads import VALUES_PER_THREAD, default_threads, share
+from .threads import QUICK_VALUES_PER_THREAD, VALUES_PER_THREAD, default_threads, share
 from .workers import fill_natively
 
 
@@ -18,7 +18,8 @@ def fill(plan: Plan, batch: Batch, out: np.ndarray, threads: int | None) -> None
     if direct and 0 < out.size <= CHUNK and batch.count <= plan.chunk:
         plan.fill(batch, out if out.ndim == 1 else out.reshape(-1))
     elif out.size:
-        useful = 1 if plan.calls_user else out.size // VALUES_PER_THREAD
+        each = QUICK_VALUES_PER_THREAD if plan.is_quick else VALUES_PER_THREAD
+        useful = 1 if plan.calls_user else out.size // each
         threads = min(useful, threads or default_threads()) if useful > 1 else 1
         if out.size > CHUNK and out.flags.c_contiguous and isinstance(batch.positions, int):
             native = plan if direct else narrowed(plan, out.dtype)

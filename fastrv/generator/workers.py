@@ -24,11 +24,12 @@ from ..simd.routine import call, routine
 from ..simd.vec import I64, Vec, maximum, minimum, where, word
 from .pool import Worker, hire, other_cores
 from .stream import native_mark
+from .threads import QUICK_VALUES_PER_THREAD, VALUES_PER_THREAD
 
 # How a fill ends, unless with 0. Python can find a failure again, and explain it.
 UNEXPLAINED, RAISED = 1, -1
 _SHORTEST_PIECE, _PIECES_PER_THREAD = 2**13, 16
-_NANOSECONDS_BETWEEN_SIGNALS = 5 * 10**7
+_NANOSECONDS_BETWEEN_SIGNALS, _NANOSECONDS_AWAKE = 5 * 10**7, 3 * 10**4
 # Bytes between counters that must not share a cache line.
 _LINE = 128
 
@@ -40,13 +41,14 @@ class Work(Record):
     space: Vec
     chunk: Vec
     grain: Vec
+    is_quick: Vec
     # The values and the bytes of an element.
     width: Vec
     stride: Vec
 
 
 def fields_of(plan: Plan) -> dict[str, Any]:
-    given = {name: getattr(plan, name) for name in ("node", "space", "chunk", "grain", "width")}
+    given = {name: getattr(plan, name) for name in Work._fields if name != "stride"}
     return given | {"stride": plan.width * plan.dtype.itemsize}
 
 
@@ -80,6 +82,21 @@ if hasattr(os, "register_at_fork"):
 @linked
 def _main_thread() -> np.ndarray:
     return _main
+
+
+@linked
+def _last_end() -> np.ndarray:
+    """When the last fill ended that was long enough to share."""
+    return np.zeros(1, I64)
+
+
+def useful_threads(work: Work, count: Vec) -> Vec:
+    """Calls that follow one another at once keep the workers awake, and so need fewer values."""
+    is_steady = nanoseconds() - Pointer(_last_end(), I64)[0] < _NANOSECONDS_AWAKE
+    each = where(
+        (work.is_quick != 0) & ~is_steady, word(QUICK_VALUES_PER_THREAD), VALUES_PER_THREAD
+    )
+    return count * work.width // each
 
 
 def _take_pieces(task: _Task, rank: Vec, space: Vec, between: Callable[[], None]) -> None:
@@ -166,6 +183,8 @@ def run_shared(address: Vec, job_address: Vec, out: Vec, threads: Vec) -> Vec:
     with count_up(1, task.threads) as back:  # each gets the same run next time
         Worker(task.seat(task.threads - back).worker).rest()
     c_call("PyMem_RawFree", task.seats)
+    with if_any(job.count * work.width >= 2 * VALUES_PER_THREAD):
+        Pointer(_last_end(), I64)[0] = nanoseconds()
     return where(has_raised, word(RAISED), task.status)
 
 

@@ -22,8 +22,7 @@ from ...simd.records import Packed, Record
 from ...simd.routine import call, routine
 from ...simd.vec import F64, I64, U8, U64, Vec, minimum, where, word
 from ..stream import native_mark
-from ..threads import VALUES_PER_THREAD
-from ..workers import RAISED, Work, run_shared
+from ..workers import RAISED, Work, run_shared, useful_threads
 from .objects import ArrayObject, items_of, named
 from .windows import windowed
 
@@ -101,7 +100,7 @@ class Call(Job):
         """Lets go of the GIL. Returns as `run_shared` does."""
         _Shared(_shared()).in_use = word(0)
         at, arguments = Locals(threads=1, status=0), on_stack(1)
-        with if_any((useful := self.count * work.width // VALUES_PER_THREAD) > 1):
+        with if_any((useful := useful_threads(work, self.count)) > 1):
             arguments[0] = self.generator
             name = named("_thread_limit")
             limit = c_call("PyObject_VectorcallMethod", name, arguments.address, 1, 0)
