@@ -21,6 +21,7 @@ from ..simd.paths import Number, empty, plain
 from ..simd.records import Packed, Record
 from ..simd.routine import routine
 from ..simd.vec import F64, I32, I64, U64, Vec, constant, is_tracing, maximum, where, word
+from ..simd.whole_domain import two_sum
 from .draw import Draw
 from .formula import quick
 from .plan import Plan
@@ -54,11 +55,8 @@ def _write_shares(weights: Pointer, count: Vec, shares: Pointer) -> None:
     """Write the weights as integers that add up to exactly 2**64."""
     at = Locals(total=0.0, lost=0.0, heaviest=0, greatest=weights[0], rest=constant(0, U64))
     with count_up(0, count) as i:
-        # Knuth's two-sum keeps what rounding drops.
-        weight, following = weights[i], at.total + weights[i]
-        absorbed = following - at.total
-        at.lost += (at.total - (following - absorbed)) + (weight - absorbed)
-        at.total, heavier = following, weight > at.greatest
+        at.total, dropped = two_sum(at.total, weight := weights[i])
+        at.lost, heavier = at.lost + dropped, weight > at.greatest
         at.heaviest, at.greatest = where(heavier, i, at.heaviest), maximum(weight, at.greatest)
     scale = 2.0**64 / (at.total + at.lost)
     with count_up(0, count) as i:

@@ -21,7 +21,7 @@ _SMALL_POWER = 2.0
 
 
 def two_sum(a: Vec, b: Vec) -> tuple[Vec, Vec]:
-    """The sum, and what its rounding dropped."""
+    """The sum, and what its rounding dropped: Knuth's two-sum."""
     total = a + b
     absorbed = total - a
     return total, (a - (total - absorbed)) + (b - absorbed)
