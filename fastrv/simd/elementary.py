@@ -138,11 +138,16 @@ def _scaled(x: Vec, k: Vec) -> Vec:
     return concatenate(parts)
 
 
+def _exp_in_parts(x: Vec, low_part: Vec | None = None) -> tuple[Vec, Vec]:
+    """The k of `_reduce_exponent`, and exp(x) / 2**k."""
+    k, r, rest = _reduce_exponent(x)
+    r = r + (rest if low_part is None else rest + low_part)
+    return k, polynomial(r, (1.0, 1.0, *fitted.EXP))
+
+
 def exp(x: Vec, low_part: Vec | None = None) -> Vec:
     """exp, overflowing to infinity and underflowing gradually. A tiny `low_part` adds to x."""
-    k, r, rest = _reduce_exponent(clamp(x, -746.0, 710.0))
-    r = r + (rest if low_part is None else rest + low_part)
-    reduced = polynomial(r, (1.0, 1.0, *fitted.EXP))
+    k, reduced = _exp_in_parts(clamp(x, -746.0, 710.0), low_part)
     if has_avx512() and x.lanes >= 8:
         return _scaled(reduced, k.view(F64) - ROUNDER)
     # 2**k itself may be out of range.
@@ -152,8 +157,8 @@ def exp(x: Vec, low_part: Vec | None = None) -> Vec:
 
 def exp_regular(x: Vec) -> Vec:
     """`exp` for |x| <= 700, with the same bits."""
-    k, r, rest = _reduce_exponent(x)
-    return (polynomial(r + rest, (1.0, 1.0, *fitted.EXP)).view(U64) + (k << 52)).view(F64)
+    k, reduced = _exp_in_parts(x)
+    return (reduced.view(U64) + (k << 52)).view(F64)
 
 
 def expm1(x: Vec) -> Vec:
