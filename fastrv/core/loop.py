@@ -180,7 +180,7 @@ class _Loops:
             _pick(column.address, memory.pending + end, failed, held, done, column.mask)
         with count_up(0, node.rows * node.defers) as row:
             held = memory.retry_words + row * _ROW + end
-            _pick(memory.words + row * _ROW - 8 * done, memory.pending + end, failed, held)
+            _pick(memory.words + row * _ROW, memory.pending + end, failed, held, done)
         self._at.waiting, self._at.tried = self._at.waiting + failed, done + n
 
     def _new_inputs(self, attempt: Vec) -> None:
