@@ -29,15 +29,6 @@ def load_at(target: ir.IRBuilder, address: ir.Value, kind: ir.Type) -> ir.Value:
     return target.load(target.inttoptr(address, pointer_to(kind)), typ=kind)
 
 
-def prefetch_for_write(target: ir.IRBuilder, address: ir.Value, writing: bool = True) -> None:
-    byte_pointer, flag = pointer_to(ir.IntType(8)), llvm_type(I32)
-    signature = ir.FunctionType(ir.VoidType(), [byte_pointer, flag, flag, flag])
-    function = target.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
-    target.call(
-        function, [target.inttoptr(address, byte_pointer), flag(int(writing)), flag(3), flag(1)]
-    )
-
-
 def copy_bytes(target: Vec, source: Vec, count: Vec | int) -> None:
     pointers = [builder().inttoptr(x.value, pointer_to(ir.IntType(8))) for x in (target, source)]
     types = [*(pointer.type for pointer in pointers), llvm_type(I64)]
@@ -110,8 +101,12 @@ class Pointer:
 
     def prefetch(self, count: int, *, writing: bool = True) -> None:
         """Ask for the cache lines of `count` elements. Any address is safe."""
+        byte_pointer, flag = pointer_to(ir.IntType(8)), llvm_type(I32)
+        signature = ir.FunctionType(ir.VoidType(), [byte_pointer, flag, flag, flag])
+        function = builder().module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
         for byte in range(0, count * self.dtype.itemsize, 64):
-            prefetch_for_write(builder(), (self.address + byte).value, writing)
+            line = builder().inttoptr((self.address + byte).value, byte_pointer)
+            builder().call(function, [line, flag(int(writing)), flag(3), flag(1)])
 
     def gather(self, indices: Vec) -> Vec:
         """One element for each lane of `indices`."""
