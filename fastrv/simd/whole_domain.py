@@ -11,9 +11,10 @@ from . import elementary
 from .elementary import LN2, LN2_REST, SMALLEST_NORMAL, exp, sincos_turns, split
 from .flow import choose, patch
 from .special import HALF_LOG_TWO_PI, STIRLING_SERIES, normal_quantile
-from .vec import F64, Vec, copysign, floor, fma, polynomial, where
+from .vec import F64, Vec, copysign, floor, fma, intrinsic, polynomial, where
 
 _TWO_THIRDS_REST = 3.700743415417188e-17
+_LN10, _LN10_REST = 2.302585092994046, -2.1707562233822494e-16
 _LOG_PI = 1.1447298858494002
 _STIRLING_FROM = 12
 # A power multiplies the error of the logarithm.
@@ -79,6 +80,34 @@ def _short_log(x: Vec, extra_exponent: Vec | float) -> tuple[Vec, Vec]:
     return high, fma(exponent, LN2_REST, fma(exponent, LN2, -high) + near)
 
 
+def _long_log_of_any(x: Vec) -> tuple[Vec, Vec]:
+    is_tiny = x < SMALLEST_NORMAL
+    return _long_log(where(is_tiny, x * 2.0**54, x), where(is_tiny, x.full(-54.0), 0.0))
+
+
+def _is_nearly_whole(x: Vec) -> Vec:
+    return abs(x - intrinsic("rint", x)) < abs(x) * 2.0**-50
+
+
+def _log_to_base(x: Vec, log_base: float, rest: float) -> Vec:
+    """Rounded with care near a whole number, where `floor` would show an error in the last bit."""
+    quotient = log(x) / log_base
+
+    def refined() -> Vec:
+        whole, (high, low) = intrinsic("rint", quotient), _long_log_of_any(x)
+        return whole + (fma(whole, -log_base, high) + fma(whole, -rest, low)) / log_base
+
+    return patch(quotient, _is_nearly_whole(quotient), refined, rare=True)
+
+
+def log2(x: Vec) -> Vec:
+    return _log_to_base(x, LN2, LN2_REST)
+
+
+def log10(x: Vec) -> Vec:
+    return _log_to_base(x, _LN10, _LN10_REST)
+
+
 def _regular_power(x: Vec, y: Vec, extra_exponent: Vec | float = 0.0) -> Vec:
     def by(logarithm: Callable[..., tuple[Vec, Vec]]) -> Vec:
         high, low = logarithm(x, extra_exponent)
@@ -102,7 +131,24 @@ def power(x: Vec, y: Vec) -> Vec:
         is_undefined = (x != x) | (y != y) | ((x < 0.0) & (x > -math.inf) & ~is_whole)
         return where((x == 1.0) | (y == 0.0), 1.0, where(is_undefined, math.nan, result))
 
-    return patch(_regular_power(x, y), ~(_is_regular(x) & (abs(y) < math.inf)), special)
+    result = patch(_regular_power(x, y), ~(_is_regular(x) & (abs(y) < math.inf)), special)
+    return patch(result, floor(x) == x, lambda: _exact_if_whole(result, abs(x), y))
+
+
+def _exact_if_whole(rough: Vec, base: Vec, y: Vec) -> Vec:
+    """One Newton step makes the whole powers and the whole roots of a whole number exact."""
+    size = abs(rough)
+
+    def refined() -> Vec:
+        (high, low), (reached, reached_low) = _long_log(base, 0.0), _long_log(size, 0.0)
+        return fma(rough, fma(y, high, -reached) + fma(y, low, -reached_low), rough)
+
+    is_whole = (floor(y) == y) | (_is_nearly_whole(size) & ((size < 2.0**32) | _is_half(y)))
+    return patch(rough, is_whole & _is_regular(size) & (size != 1.0), refined)
+
+
+def _is_half(y: Vec) -> Vec:
+    return y - floor(y) == 0.5
 
 
 def _log_gamma_of_small(x: Vec) -> Vec:

@@ -1,6 +1,6 @@
 """What each operation of a program does to vectors, by the NumPy name and the kind it works in.
 
-A kind is "f" for float64, "i" for int64 or "b" for bool.
+A kind is "f" for float64, "i" for int64, "u" for uint64 or "b" for bool.
 """
 
 from __future__ import annotations
@@ -38,8 +38,18 @@ def _integer_divmod(a: Vec, b: Vec) -> tuple[Vec, Vec]:
     return where(b == 0, 0, quotient), where(is_over, rest + b, rest)
 
 
+def _unsigned(divide: Callable[[Vec, Vec], Vec]) -> Callable[[Vec, Vec], Vec]:
+    return lambda a, b: where(b == 0, 0, divide(a, where(b == 0, 1, b)))
+
+
+def _shift(move: Callable[[Vec, Vec], Vec]) -> Callable[[Vec, Vec], Vec]:
+    """NumPy shifts every bit out for a count of 64 or more, where LLVM defines nothing."""
+    return lambda a, b: where((b >= 0) & (b < 64), move(a, b & 63), move(move(a, 63), 1))
+
+
 _CIRCULAR = "sin", "cos", "tan", "arcsin", "arccos"
 _HYPERBOLIC = "sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh"
+_WHOLE_DOMAIN = "log", "log2", "log10", "log1p", "expm1", "power", "gammaln", "ndtri"
 COMPARISONS: _Table = {
     "less": operator.lt,
     "less_equal": operator.le,
@@ -63,6 +73,15 @@ _BITWISE: _Table = {
     "bitwise_xor": operator.xor,
     "invert": operator.invert,
 }
+_WHOLE: _Table = {
+    **_NUMERIC,
+    **_BITWISE,
+    "left_shift": _shift(operator.lshift),
+    "right_shift": _shift(operator.rshift),
+    "absolute": lambda k: where(k < 0, -k, k),
+    "sign": lambda k: (k > 0).to(k.dtype) - (k < 0).to(k.dtype),
+    **dict.fromkeys(("floor", "ceil", "trunc"), lambda k: k),
+}
 OPERATIONS: dict[str, _Table] = {
     "b": {
         **_BITWISE,
@@ -70,20 +89,19 @@ OPERATIONS: dict[str, _Table] = {
         **dict.fromkeys(("multiply", "minimum"), operator.and_),
     },
     "i": {
-        **_NUMERIC,
-        **_BITWISE,
-        "absolute": lambda k: where(k < 0, -k, k),
-        "sign": lambda k: (k > 0).to(k.dtype) - (k < 0).to(k.dtype),
+        **_WHOLE,
         "floor_divide": lambda a, b: _integer_divmod(a, b)[0],
         "remainder": lambda a, b: _integer_divmod(a, b)[1],
-        **dict.fromkeys(("floor", "ceil", "trunc"), lambda k: k),
+    },
+    "u": {
+        **_WHOLE,
+        "floor_divide": _unsigned(operator.floordiv),
+        "remainder": _unsigned(operator.mod),
     },
     "f": {
         **_NUMERIC,
         **{name: getattr(trigonometry, name) for name in _CIRCULAR + _HYPERBOLIC},
-        **{name: getattr(whole_domain, name) for name in ("log", "log1p", "expm1", "power")},
-        "gammaln": whole_domain.gammaln,
-        "ndtri": whole_domain.ndtri,
+        **{name: getattr(whole_domain, name) for name in _WHOLE_DOMAIN},
         "exp": elementary.exp,
         "arctan": elementary.atan,
         "divide": operator.truediv,

@@ -127,8 +127,6 @@ _REWRITTEN: dict[str, Callable[..., Any]] = {
     "square": lambda tape, x: x * x,
     "fabs": lambda tape, x: abs(x * 1.0),
     "exp2": lambda tape, x: tape.apply("power", 2.0, x),
-    "log2": lambda tape, x: tape.apply("log", x) / math.log(2),
-    "log10": lambda tape, x: tape.apply("log", x) / math.log(10),
     "isnan": lambda tape, x: x != x,
     "isinf": lambda tape, x: abs(x * 1.0) == math.inf,
     "isfinite": lambda tape, x: abs(x * 1.0) < math.inf,
