@@ -12,6 +12,7 @@ from ..simd.memory import Pointer
 from ..simd.passes import Passes
 from ..simd.routine import MAX_LANES, has_avx512, vector_lanes
 from ..simd.vec import (
+    BOOL,
     F64,
     I64,
     Vec,
@@ -119,6 +120,12 @@ class Draw:
             for row, values in enumerate([mask, *shown]):
                 record.store(row * MAX_LANES, values if values.dtype == F64 else values.to(F64))
             return_now(-1)
+
+    def show(self, rows: Pointer, values: Sequence[Vec], length: int) -> None:
+        """Copy each of `values` to a row of words, unless the address is 0."""
+        with if_any(rows.address != 0, rare=True):
+            for row, x in enumerate(values):
+                rows.store(row * length + self._at, x.view(I64) if x.dtype != BOOL else x.to(I64))
 
     def squeeze(self, sure: Vec, test: Callable[[], Vec]) -> Vec:
         """``sure | test()``, as a mask for `accept`.

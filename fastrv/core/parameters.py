@@ -183,7 +183,7 @@ def _table(make: Callable[[np.dtype, np.dtype], Routine], *kinds: np.dtype) -> d
 
 
 READERS = _table(_reading, F64, F32, I64, I32, U8) | {(U64, I64): _reading(U64, I64)}
-_DRAWERS = _table(_drawing, F64, F32, I64)
+_DRAWERS = _table(_drawing, F64, F32, I64, U64)
 
 
 def constant_parameter(value: Any, dtype: np.dtype) -> Packed:

@@ -176,8 +176,11 @@ class Integers(Distribution):
             kernel.dtype = U64
         return kernel
 
+    def _density(self, x: np.ndarray) -> Any:
+        return 1 / (self._high - self.low + 1)
+
     def _exact_density(self) -> Any:
-        return lambda k: 1 / (self._high - self.low + 1)
+        return self._density
 
     def to_scipy(self) -> Any:
         return scipy_stats().randint(self.low, np.add(self._high, 1 - self._excluded, dtype=float))

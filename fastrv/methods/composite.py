@@ -12,6 +12,7 @@ from ..core.batch import Batch
 from ..core.distribution import Distribution, broadcast_shapes, require_distribution
 from ..core.layout import CHUNK, pieces
 from ..core.plan import ANY_ENGINE, Plan, Steps
+from ..engines import Engine
 from ..simd.vec import F64, I64, U64
 from .nesting import Nested
 
@@ -83,6 +84,23 @@ def trial_batch(dist: Distribution) -> Batch:
     """A few elements, for learning what type the user's function returns."""
     shape = dist.batch_shape or (3,)
     return Batch(ANY_ENGINE, 0, 0, min(math.prod(shape), 3), shape)
+
+
+def trial_values(
+    parts: Sequence[Distribution], shape: tuple[int, ...], count: int, engine: Engine = ANY_ENGINE
+) -> list[np.ndarray] | None:
+    """Values to try the user's function on, from all over the parameters' `shape`.
+
+    None if there are none, or a part fails: sampling will say why.
+    """
+    if not (size := math.prod(shape)):
+        return None
+    indices = np.arange(count) * (size - 1) // (count - 1)
+    batch = Batch(engine, 0, 0, count, shape or (1,), indices)
+    try:
+        return [values_of(part, batch.child(j)) for j, part in enumerate(parts)]
+    except (ValueError, RuntimeError, ArithmeticError):
+        return None
 
 
 def store(name: str, values: np.ndarray, out: np.ndarray) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,12 @@ from ..core.callables import require_callable
 from ..core.distribution import Distribution, broadcast_shapes
 from ..core.layout import frozen_copy
 from ..core.plan import Plan
-from ..simd.vec import F64, I64
+from ..simd.vec import BOOL, I64
 from ..tracer import Program, trace
-from ..tracer.function import as_operand, reduce_decorated
-from ..tracer.value import CannotCompile, Tape, Value, kind_of
+from ..tracer.function import as_operand, reduce_decorated, some_elements
+from ..tracer.gate import require_agreement
+from ..tracer.program import TRIAL_SIZE
+from ..tracer.value import CannotCompile, Tape, kind_of
 
 
 class Source:
@@ -63,7 +65,7 @@ class FromFormula(Distribution):
 
     @property
     def dtype(self) -> np.dtype:
-        return F64 if self.program.dtype == F64 else I64
+        return I64 if self.program.dtype == BOOL else self.program.dtype
 
     def _build(self, dtype: np.dtype) -> Plan:
         advice = f"the conditions of {self.name} all but never hold"
@@ -72,6 +74,39 @@ class FromFormula(Distribution):
     def __repr__(self) -> str:
         with np.printoptions(threshold=8):
             return f"{self.name}({', '.join(f'{key}={value!r}' for key, value in self.parameters)})"
+
+
+class _GivenDraws:
+    """A `Source` for plain NumPy, which hands out arrays that were drawn before."""
+
+    def __init__(self, draws: Sequence[np.ndarray]) -> None:
+        self._draws, self.accepted = iter(draws), np.True_
+
+    def uniform(self) -> np.ndarray:
+        if (drawn := next(self._draws, None)) is None:
+            raise RuntimeError("a formula must make the same draws at every call")
+        return drawn
+
+    exponential = normal = uniform
+
+    def accept(self, condition: Any) -> None:
+        self.accepted = self.accepted & condition
+
+
+def _compare(attempt: Callable[..., Any], dist: FromFormula, parameters: list[Any]) -> None:
+    """Put the formula through the gate: what it accepts, and the values of those attempts."""
+    trial = dist.program.trial(*(x if x.ndim else x.item() for x in parameters))
+
+    def outcome(part: int, *values: Any) -> Any:
+        draw = _GivenDraws(values[len(parameters) :])
+        return (attempt(draw, *values[: len(parameters)]), draw.accepted)[part]
+
+    values, name = [*parameters, *trial.draws], dist.name
+    is_kept = trial.accepted & trial.is_defined
+    require_agreement(name, functools.partial(outcome, 0), values, trial.output, is_kept)
+    if any(step[0] == "accept" for step in dist.program.steps):
+        name, accepts = f"draw.accept of {name}", functools.partial(outcome, 1)
+        require_agreement(name, accepts, values, trial.accepted, trial.is_defined)
 
 
 class Family:
@@ -90,12 +125,19 @@ class Family:
         given.apply_defaults()
         arrays = {name: as_operand(name, value) for name, value in given.arguments.items()}
 
-        def body(*values: Value) -> Any:
+        def attempt(draw: Any, *values: Any) -> Any:
             given.arguments.update(zip(arrays, values, strict=True))
-            return self.function(Source(tape), *given.args, **given.kwargs)
+            return self.function(draw, *given.args, **given.kwargs)
 
-        program = trace(body, [kind_of(x.dtype) for x in arrays.values()], tape)
-        return FromFormula(getattr(self, "__name__", "formula"), program, tuple(arrays.items()))
+        kinds, numbers = (
+            [kind_of(x.dtype) for x in arrays.values()],
+            [not x.ndim for x in arrays.values()],
+        )
+        program = trace(functools.partial(attempt, Source(tape)), kinds, tape, numbers)
+        dist = FromFormula(getattr(self, "__name__", "formula"), program, tuple(arrays.items()))
+        if 0 not in dist.batch_shape:
+            _compare(attempt, dist, some_elements([*arrays.values()], dist.batch_shape, TRIAL_SIZE))
+        return dist
 
     def __reduce__(self) -> Any:
         return reduce_decorated(self)

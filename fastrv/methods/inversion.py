@@ -23,7 +23,9 @@ from ..simd.vec import F64
 from ..tables import functions
 from ..tables.inverse import Inverse
 from ..tracer import Compiled, snapshot
-from .watching import without_nan
+from ..tracer.function import original_of
+from ..tracer.gate import require_agreement
+from .watching import nan_checked, without_nan
 
 TOLERANCE = Rule("from 1e-14 to 1e-3", "{0} is out of range", 1e-14, 1e-3, allows_nan=False)
 
@@ -58,8 +60,12 @@ class Inversion(Distribution):
     _function: UserFunction
 
     def __init__(self, ppf: Callable[[np.ndarray], ArrayLike]) -> None:
-        self._set(ppf=(ppf := snapshot(ppf, [F64])))
+        original, ppf = original_of(ppf), snapshot(ppf, [F64])
+        self._set(ppf=ppf)
         self._keep(_function=UserFunction("ppf", ppf))
+        if original:
+            trial = nan_checked(ppf, "").trial()
+            require_agreement("ppf", original, trial.draws, trial.output, trial.is_defined)
 
     @staticmethod
     @with_subnormals

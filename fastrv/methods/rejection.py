@@ -21,9 +21,12 @@ from ..engines.base import Seed
 from ..simd.jit import jit
 from ..simd.mode import with_subnormals
 from ..simd.vec import F64, I64
-from ..tracer import Compiled, snapshot, trace
+from ..tracer import Compiled, Program, snapshot, trace
+from ..tracer.function import original_of, widest
+from ..tracer.gate import require_agreement
+from ..tracer.program import TRIAL_SIZE
 from ..tracer.value import Value, kind_of
-from .composite import values_of
+from .composite import trial_values, values_of
 from .formulas import Source
 from .nesting import Nested
 from .retry import retrying
@@ -91,6 +94,7 @@ class Rejection(Nested):
         bound = POSITIVE_FINITE("bound", bound)
         if proposal.batch_shape or not is_scalar(bound):
             raise ValueError("bound and the parameters of proposal must be scalars")
+        originals = {"pdf": original_of(pdf), "proposal_pdf": original_of(proposal_pdf)}
         if isinstance(pdf, Compiled) or isinstance(proposal_pdf, Compiled):
             require_distribution("the proposal of a compiled density", proposal, univariate=True)
             pdf, proposal_pdf = (snapshot(f, [proposal.dtype]) for f in (pdf, proposal_pdf))
@@ -102,6 +106,19 @@ class Rejection(Nested):
             event_shape=proposal.event_shape,
         )
         self._limit_depth()
+        if any(originals.values()) and (drawn := trial_values([proposal], (), TRIAL_SIZE)):
+            self._compare(originals, widest(drawn[0]))
+
+    def _compare(self, originals: dict[str, Any], x: np.ndarray) -> None:
+        """Put each compiled function through the gate, in the kernel that will run it."""
+        whole = self._native_program()
+        for row, (name, original) in enumerate(originals.items()):
+            if original and whole:
+                trial = whole.trial(x, np.zeros(len(x)))
+                require_agreement(name, original, [x], trial.shown[row], trial.is_defined)
+            elif original:
+                trial = trace(self._arguments[name], [kind_of(x.dtype)]).trial(x)
+                require_agreement(name, original, [x], trial.output, trial.is_defined)
 
     def _parts(self) -> Sequence[Distribution]:
         return [self.proposal]
@@ -132,7 +149,9 @@ class Rejection(Nested):
     def _judged(self, envelope: Callable[..., Any], x: Any, u: Value) -> Value:
         """`_judge`, to compile."""
         tape, target = x._tape, x._tape.converted(self.pdf(x), "f")
-        ceiling = self.bound * tape.converted(envelope(x), "f")
+        ceiling = self.bound * (proposed := tape.converted(envelope(x), "f"))
+        for density in target, proposed:
+            tape.record("show", "f", density._index)
         Source(tape).accept(u * ceiling < target)
         fault(tape, ~((target >= -_ROUNDING * ceiling) & (target <= ceiling * _SLACK)), x)
         return x
@@ -140,19 +159,27 @@ class Rejection(Nested):
     def _explain(self, x: np.ndarray, *others: np.ndarray) -> None:
         self._accepted(x.astype(self.dtype), np.zeros(len(x)))
 
-    def _build(self, dtype: np.dtype) -> Plan:
-        advice = "lower the bound, or propose from something closer to pdf"
+    def _calls_user(self) -> bool:
+        functions = [self.pdf, *filter(None, [self.proposal_pdf])]
+        return not all(isinstance(function, Compiled) for function in functions)
+
+    def _native_program(self) -> Program | None:
+        """One attempt, unless it needs Python."""
         source, envelope = (
             self.proposal._plan(),
             self.proposal_pdf or self.proposal._exact_density(),
         )
-        functions = [self.pdf, *filter(None, [self.proposal_pdf])]
-        calls_user = not all(isinstance(function, Compiled) for function in functions)
-        if calls_user or not (
+        if self._calls_user() or not (
             envelope and source.node and source.dtype == self.dtype in (F64, I64)
         ):
-            return retrying(self._attempt, source, advice, calls_user=calls_user)
-        program = trace(partial(self._judged, envelope), [kind_of(self.dtype), "f"])
+            return None
+        return trace(partial(self._judged, envelope), [kind_of(self.dtype), "f"])
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        advice = "lower the bound, or propose from something closer to pdf"
+        source = self.proposal._plan()
+        if not (program := self._native_program()):
+            return retrying(self._attempt, source, advice, calls_user=self._calls_user())
         return program.kernel(
             source, _UNIFORM._plan(), explain=self._explain, advice=advice, redraws=True
         )

@@ -12,9 +12,20 @@ from ..core.callables import UserFunction
 from ..core.distribution import Distribution, require_distribution
 from ..core.plan import Plan
 from ..tracer import Compiled, snapshot, trace
+from ..tracer.function import original_of, widest
+from ..tracer.gate import require_agreement
+from ..tracer.program import TRIAL_SIZE
 from ..tracer.value import kind_of
-from .composite import Composite, checked_components, store, trial_batch, values_of, widened
-from .watching import without_nan
+from .composite import (
+    Composite,
+    checked_components,
+    store,
+    trial_batch,
+    trial_values,
+    values_of,
+    widened,
+)
+from .watching import nan_checked, without_nan
 
 
 class Transformed(Composite):
@@ -37,12 +48,17 @@ class Transformed(Composite):
 
     def __init__(self, function: Callable[..., ArrayLike], *components: Distribution) -> None:
         parts, shapes = checked_components(components, alike=False)
+        original = original_of(function)
         if isinstance(function, Compiled):
             for part in parts:
                 require_distribution("each argument of a compiled function", part, univariate=True)
             function = snapshot(function, [part.dtype for part in parts])
         self._set(function=function, components=parts)
         self._keep(_function=UserFunction("function", function), **shapes)
+        if original and (drawn := trial_values(parts, self.batch_shape, TRIAL_SIZE)):
+            drawn = list(map(widest, drawn))
+            trial = nan_checked(function, self._kinds()).trial(*drawn)
+            require_agreement("function", original, drawn, trial.output, trial.is_defined)
 
     def _kinds(self) -> str:
         return "".join(kind_of(part.dtype) for part in self.components)

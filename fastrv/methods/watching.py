@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.plan import Plan
-from ..tracer import trace
+from ..tracer import Program, trace
 from ..tracer.value import Tape, Value
 
 
@@ -17,18 +17,24 @@ def fault(tape: Tape, condition: Any, *shown: Value) -> None:
     tape.record("fault", "b", tape.value(condition)._index, *(value._index for value in shown))
 
 
-def without_nan(name: str, function: Callable[..., Any], kinds: str, *parts: Plan) -> Plan:
-    """The function of values from the parts, or, with no parts, of one uniform."""
+def nan_checked(function: Callable[..., Any], kinds: str) -> Program:
+    """The function of values of these kinds, or, with none, of one uniform."""
     tape = Tape()
 
     def body(*values: Value) -> Value:
         values = values or (tape.record("uniform", "f"),)
         result = tape.value(function(*values))
         fault(tape, result != result, *values)
-        return result if parts else result.astype(float)
+        return result if kinds else result.astype(float)
+
+    return trace(body, kinds, tape)
+
+
+def without_nan(name: str, function: Callable[..., Any], kinds: str, *parts: Plan) -> Plan:
+    """The plan of `nan_checked`, on values from the parts."""
 
     def explain(*rows: np.ndarray) -> None:
         point = ", ".join(str(row[0]) for row in rows[: max(len(parts), 1)])
         raise ValueError(f"{name} returned NaN at {point}")
 
-    return trace(body, kinds, tape).kernel(*parts, explain=explain)
+    return nan_checked(function, kinds).kernel(*parts, explain=explain)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -14,7 +15,8 @@ from ..core.distribution import broadcast_shapes
 from ..core.plan import evaluate
 from ..core.rules import as_numbers
 from ..simd.mode import with_subnormals
-from .program import Program
+from .gate import is_judging, require_agreement
+from .program import DTYPES, TRIAL_SIZE, Program
 from .value import Value, kind_of, trace
 
 
@@ -23,6 +25,22 @@ def as_operand(name: str, value: Any) -> np.ndarray:
     if array.dtype.kind not in "biuf":
         array = np.asarray(as_numbers(name, value))
     return array
+
+
+def widest(x: np.ndarray) -> np.ndarray:
+    """As a compiled function sees it."""
+    return x.astype(DTYPES[kind_of(x.dtype)], copy=False)
+
+
+def some_elements(arrays: Sequence[np.ndarray], shape: tuple[int, ...], count: int) -> list[Any]:
+    """So many elements of each array, spread over `shape`. One of no axes stays a number."""
+    flat = np.arange(count) * (math.prod(shape) - 1) // max(count - 1, 1)
+    index = np.unravel_index(flat, shape) if shape else ()
+    return [widest(np.broadcast_to(x, shape)[index] if x.ndim else x)[()] for x in arrays]
+
+
+def _copied(x: Any) -> Any:
+    return x.copy() if isinstance(x, Value | np.ndarray) else x
 
 
 class Compiled:
@@ -34,8 +52,13 @@ class Compiled:
 
     @with_subnormals
     def __call__(self, *arguments: Any, **options: Any) -> Any:
-        if any(isinstance(x, Value) for x in (*arguments, *options.values())):
-            return self.function(*arguments, **options)
+        original = self.original
+        if (original and is_judging.get()) or any(
+            isinstance(x, Value) for x in (*arguments, *options.values())
+        ):
+            # A kernel would not change its arguments.
+            named = {name: _copied(x) for name, x in options.items()}
+            return self.function(*map(_copied, arguments), **named)
         names, count = list(options), len(arguments)
         arrays = [as_operand("each argument", x) for x in (*arguments, *options.values())]
         shape = broadcast_shapes(
@@ -45,8 +68,18 @@ class Compiled:
         def in_order(*values: Value) -> Any:
             return self.function(*values[:count], **dict(zip(names, values[count:], strict=True)))
 
-        program = trace(in_order, [kind_of(x.dtype) for x in arrays])
-        return evaluate(program.kernel(*arrays), shape).astype(program.dtype, copy=False)[()]
+        kinds = [kind_of(x.dtype) for x in arrays]
+        program = trace(in_order, kinds, numbers=[not x.ndim for x in arrays])
+        result = evaluate(program.kernel(*arrays), shape).astype(program.dtype, copy=False)
+        if original and result.size:
+            *points, found = some_elements([*arrays, result], shape, min(result.size, TRIAL_SIZE))
+            require_agreement("function", in_order, points, np.atleast_1d(found))
+        return result[()]
+
+    @property
+    def original(self) -> Callable[..., Any] | None:
+        """The user's Python, unless only its program is left."""
+        return None if isinstance(self.function, _Replay) else self.function
 
     def __reduce__(self) -> Any:
         return reduce_decorated(self)
@@ -92,7 +125,7 @@ class _Replay:
             if name == "input":
                 value = tape.converted(arguments[operands[0]], kind)
             elif name == "constant":
-                value = tape.converted(self.program.constants[operands[0]], kind)
+                value = tape.constant(self.program.constants[operands[0]], kind)
             else:
                 value = tape.record(name, kind, *(values[i]._index for i in operands))
             values.append(value)
@@ -105,3 +138,8 @@ def snapshot(function: Any, dtypes: Sequence[np.dtype]) -> Any:
         return function
     program = trace(function, [kind_of(dtype) for dtype in dtypes])
     return Compiled(_Replay(program, getattr(function, "__qualname__", "function")))
+
+
+def original_of(function: Any) -> Callable[..., Any] | None:
+    """The Python to check a compiled function against, if it has any."""
+    return function.original if isinstance(function, Compiled) else None

@@ -42,7 +42,7 @@ def _unsigned(divide: Callable[[Vec, Vec], Vec]) -> Callable[[Vec, Vec], Vec]:
     return lambda a, b: where(b == 0, 0, divide(a, where(b == 0, 1, b)))
 
 
-def _shift(move: Callable[[Vec, Vec], Vec]) -> Callable[[Vec, Vec], Vec]:
+def _shift(move: Callable[[Vec, Vec | int], Vec]) -> Callable[[Vec, Vec], Vec]:
     """NumPy shifts every bit out for a count of 64 or more, where LLVM defines nothing."""
     return lambda a, b: where((b >= 0) & (b < 64), move(a, b & 63), move(move(a, 63), 1))
 

@@ -10,23 +10,45 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.batch import Batch
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.kernel import Kernel
 from ..core.loop import MOST_COLUMNS
-from ..core.plan import Watch
+from ..core.plan import ANY_ENGINE, Watch, evaluate
 from ..simd.cache import USERS
+from ..simd.link import address_of
 from ..simd.memory import Pointer
-from ..simd.vec import BOOL, F64, I64, Vec, constant, where
+from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, where
 from .operations import OPERATIONS
 
 # An operation's name, the kind of its result, and the numbers of the steps that it reads. "input"
 # and "constant" have their own numbers there instead.
 Step = tuple[Any, ...]
-DTYPES = {"f": F64, "i": I64, "b": BOOL}
+DTYPES = {"f": F64, "i": I64, "u": U64, "b": BOOL}
 _DRAWS = "uniform", "exponential", "normal"
 # Given the offending arguments, it raises.
 Explain = Callable[..., None]
+
+
+TRIAL_SIZE = 256
+
+
+class Trial(NamedTuple):
+    """One attempt at each of `TRIAL_SIZE` values, by the very kernel that will sample."""
+
+    output: np.ndarray
+    accepted: np.ndarray
+    # Whether every conversion to an integer succeeded.
+    is_defined: np.ndarray
+    # The operands of the program's "show" steps, and its draws.
+    shown: list[np.ndarray]
+    draws: list[np.ndarray]
+
+
+@Formula
+def _first_draw(draw: Draw, *, exponential: bool, normal: bool) -> Vec:
+    return draw.normal() if normal else draw.exponential() if exponential else draw.uniform()
 
 
 class Program(NamedTuple):
@@ -47,16 +69,36 @@ class Program(NamedTuple):
         explain: Explain | None = None,
         advice: str = "",
         redraws: bool = False,
+        shown_at: int = 0,
     ) -> Kernel:
         """Its plan, which gives a bool as an int64. See `Kernel` for `redraws`."""
         if len(arguments) > MOST_COLUMNS:
             raise TypeError(f"a compiled function takes at most {MOST_COLUMNS} arguments")
-        constants = np.zeros(len(self.constants) + 1, I64)
+        constants = np.zeros(len(self.constants) + 1, U64)
         for index, value in enumerate(self.constants):
-            constants.view(F64 if isinstance(value, float) else I64)[index] = value
+            is_real = isinstance(value, float)
+            constants.view(F64 if is_real else U64)[index] = value if is_real else value % 2**64
+        constants[-1] = shown_at
         watch = Watch(advice, explain or _refuse_integer)
         formula = _formula(self.inputs, self.steps, self.output)
         return formula(*arguments, constants, watch.record, watch=watch, redraws=redraws)
+
+    def trial(self, *arguments: Any) -> Trial:
+        """For numbers, and arrays of `TRIAL_SIZE`. It neither retries nor stops at a fault."""
+        kinds = [self.steps[self.output][1], "b", "b"]
+        kinds += [kind for name, kind, *_ in self.steps if name == "show"]
+        rows = np.empty((len(kinds), TRIAL_SIZE), I64)
+        evaluate(self.kernel(*arguments, shown_at=address_of(rows)), (TRIAL_SIZE,))
+        output, accepted, is_defined, *shown = (
+            row != 0 if kind == "b" else row.view(DTYPES[kind])
+            for row, kind in zip(rows, kinds, strict=True)
+        )
+        draws, slot = [], 0
+        for name in (step[0] for step in self.steps if step[0] in _DRAWS):
+            plan = _first_draw(exponential=name == "exponential", normal=name == "normal")
+            draws.append(plan.values(Batch(ANY_ENGINE, slot, 0, TRIAL_SIZE, (TRIAL_SIZE,))))
+            slot += 2 if name == "normal" else 1
+        return Trial(output, accepted, is_defined, shown, draws)
 
 
 def _refuse_integer(*arguments: Any) -> None:
@@ -75,7 +117,7 @@ def _convert(x: Vec, dtype: np.dtype) -> tuple[Vec, Vec | None]:
     if dtype == BOOL:
         return x != 0, None
     if x.dtype != F64:
-        return x.to(dtype), None
+        return x.view(dtype) if {x.dtype, dtype} == {I64, U64} else x.to(dtype), None
     fits = (x >= -(2.0**63)) & (x < 2.0**63)
     return where(fits, x, 0.0).to(dtype), ~fits
 
@@ -86,12 +128,13 @@ def _emit(steps: tuple[Step, ...], output: int, draw: Draw, *arguments: Any) -> 
     # For each step, the lanes that came from a conversion that failed.
     doubts: list[Vec | None] = []
     faults, shown, nowhere = [], [], constant(0, BOOL).spread(draw.lanes)
+    on_trial = []
     for name, kind, *operands in steps:
         dtype, doubt = DTYPES[kind], None
         if name in ("input", "constant"):
             table = Pointer(constants.address, F64 if kind == "f" else I64)
             raw = inputs[operands[0]] if name == "input" else table.load(operands[0])
-            value = (raw != 0 if kind == "b" else raw).spread(draw.lanes)
+            value = (raw != 0 if kind == "b" else raw.view(dtype)).spread(draw.lanes)
         elif name in _DRAWS:
             value = getattr(draw, name)()
         else:
@@ -107,6 +150,8 @@ def _emit(steps: tuple[Step, ...], output: int, draw: Draw, *arguments: Any) -> 
                     ]
             elif name == "accept":
                 draw.accept(value if inherited[0] is None else value & ~inherited[0])
+            elif name == "show":
+                on_trial.append(len(values))
             elif name == "fault":
                 faults, shown = [value], given[1:]
             else:
@@ -117,6 +162,15 @@ def _emit(steps: tuple[Step, ...], output: int, draw: Draw, *arguments: Any) -> 
         doubts.append(doubt)
     if (doubt := doubts[output]) is not None:
         faults.append(doubt if draw.accepted is None else doubt & draw.accepted)
+    rows = Pointer(constants.cast(I64)[sum(step[0] == "constant" for step in steps)], I64)
+    judged = [output, *on_trial, *(i for i, step in enumerate(steps) if step[0] == "accept")]
+    is_defined = ~reduce(or_, (d for i in judged if (d := doubts[i]) is not None), nowhere)
+    accepted = ~nowhere if draw.accepted is None else draw.accepted
+    draw.show(
+        rows, [values[output], accepted, is_defined, *(values[i] for i in on_trial)], TRIAL_SIZE
+    )
+    if draw.accepted is not None:
+        draw.accepted |= rows.address != 0
     if faults:
-        draw.fault(reduce(or_, faults), record, shown)
+        draw.fault(reduce(or_, faults) & (rows.address == 0), record, shown)
     return values[output].to(I64) if values[output].dtype == BOOL else values[output]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
@@ -10,9 +11,9 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .operations import COMPARISONS, OPERATIONS
-from .program import Program, Step
+from .program import DTYPES, Program, Step
 
-_KINDS = "bif"
+_WIDER = {"b": "bif", "i": "if", "u": "uf", "f": "f"}
 _MOST_STEPS = 5000
 # Up to here, a whole power is multiplied out.
 _MOST_FACTORS = 4
@@ -37,6 +38,11 @@ class Tape:
         if isinstance(x, Value):
             if x._tape is not self:
                 raise CannotCompile("a value was kept from another call of a compiled function")
+            if x._index < 0:
+                raise CannotCompile(
+                    "+=, *= and the like change an array in place, and this one is read again "
+                    "under another name: write y = y * 2, or np.multiply(y, 2, out=y)"
+                )
             return x
         number = np.asarray(float(x) if type(x) is int and not -(2**63) <= x < 2**63 else x)
         if number.ndim or number.dtype.kind not in "biuf":
@@ -44,7 +50,9 @@ class Tape:
                 f"a compiled function works on its arguments and on real numbers, got {x!r}: "
                 "pass an array as an argument"
             )
-        kind = kind_of(number.dtype)
+        return self.constant(number.item(), kind_of(number.dtype))
+
+    def constant(self, number: float, kind: str) -> Value:
         self.constants.append(float(number) if kind == "f" else int(number))
         return self.record("constant", kind, len(self.constants) - 1)
 
@@ -52,19 +60,28 @@ class Tape:
         value = self.value(x)
         return value if value._kind == kind else self.record("convert", kind, value._index)
 
+    def _promoted(self, *given: Any) -> tuple[list[Value], str]:
+        """The operands and their common kind. As in NumPy, a Python int takes on a uint64's."""
+        is_unsigned = any(isinstance(x, Value) and x._kind == "u" for x in given)
+        values = [
+            self.constant(x, "u")
+            if is_unsigned and type(x) is int and 0 <= x < 2**64
+            else self.value(x)
+            for x in given
+        ]
+        return values, np.result_type(*(DTYPES[value._kind] for value in values)).kind
+
     def apply(self, name: str, *given: Any) -> Value:
         """In the narrowest kind that holds the operands and has the operation, as NumPy does."""
-        values = [self.value(x) for x in given]
-        widest = max(_KINDS.index(value._kind) for value in values)
-        kind = next((kind for kind in _KINDS[widest:] if name in OPERATIONS[kind]), None)
+        values, common = self._promoted(*given)
+        kind = next((kind for kind in _WIDER[common] if name in OPERATIONS[kind]), None)
         if kind is None:
             _refuse_function(name)
         operands = (self.converted(value, kind)._index for value in values)
         return self.record(name, "b" if name in COMPARISONS else kind, *operands)
 
     def where(self, condition: Any, a: Any, b: Any) -> Value:
-        sides = self.value(a), self.value(b)
-        kind = max((side._kind for side in sides), key=_KINDS.index)
+        sides, kind = self._promoted(a, b)
         operands = self.converted(condition, "b"), *(self.converted(side, kind) for side in sides)
         return self.record("where", kind, *(operand._index for operand in operands))
 
@@ -78,7 +95,7 @@ class Tape:
             return self.apply("sqrt", x) if is_root else self.apply("power", x, y)
         if is_whole and exponent not in range(64):
             raise CannotCompile("an integer's power must be from 0 to 63: write a float exponent")
-        x = self.converted(x, "i" if is_whole else "f")
+        x = self.converted(x, x._kind.replace("b", "i") if is_whole else "f")
         # Dividing first keeps a tiny result that the product's overflow would lose.
         factor = x if exponent >= 0 else 1.0 / x
         result = self.converted(1, x._kind) if exponent == 0 else factor
@@ -88,7 +105,7 @@ class Tape:
 
 
 def kind_of(dtype: np.dtype) -> str:
-    return "f" if dtype == np.uint64 else dtype.kind.replace("u", "i")
+    return "u" if dtype == np.uint64 else dtype.kind.replace("u", "i")
 
 
 def _refuse_function(name: str) -> NoReturn:
@@ -135,42 +152,87 @@ _REWRITTEN: dict[str, Callable[..., Any]] = {
 }
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "where": Tape.where,
+    "copy": lambda tape, x: x,
     "clip": _clip,
     "zeros_like": lambda tape, x: tape.converted(0, x._kind),
     "ones_like": lambda tape, x: tape.converted(1, x._kind),
 }
 
 
+def _name_of(function: Any) -> str:
+    """The name of a function of NumPy's or SciPy's. The user's own may share one."""
+    name = getattr(function, "__name__", repr(function))
+    libraries = np, sys.modules.get("scipy.special")
+    if not any(getattr(library, name, None) is function for library in libraries):
+        _refuse_function(f"this {name}, which is not NumPy's own,")
+    return name
+
+
+def _augmented(ufunc: np.ufunc) -> Callable[[Value, Any], Value]:
+    def operation(self: Value, other: Any) -> Value:
+        result = ufunc(self, other)
+        # It would change an array and not a number, so its other names must not be read again.
+        if not self._is_number:
+            self._index = -1
+        return result
+
+    return operation
+
+
 class Value(NDArrayOperatorsMixin):
     """All the values of one variable at once."""
 
-    __slots__ = ("_tape", "_index", "_kind")
+    __slots__ = ("_tape", "_index", "_kind", "_is_number")
 
-    def __init__(self, tape: Tape, index: int, kind: str) -> None:
-        self._tape, self._index, self._kind = tape, index, kind
+    def __init__(self, tape: Tape, index: int, kind: str, is_number: bool = False) -> None:
+        self._tape, self._index, self._kind, self._is_number = tape, index, kind, is_number
+
+    __iadd__, __isub__, __imul__ = map(_augmented, (np.add, np.subtract, np.multiply))
+    __itruediv__, __ifloordiv__ = map(_augmented, (np.divide, np.floor_divide))
+    __imod__, __ipow__ = map(_augmented, (np.remainder, np.power))
+    __iand__, __ior__, __ixor__ = map(_augmented, (np.bitwise_and, np.bitwise_or, np.bitwise_xor))
+    __ilshift__, __irshift__ = map(_augmented, (np.left_shift, np.right_shift))
+
+    def _result(self, result: Any, given: Sequence[Any], out: Any = None) -> Value:
+        """A new variable, even where the result is one of the operands; or else `out`, changed."""
+        tape, result = self._tape, self._tape.value(result)
+        if out is None:
+            is_number = all(x._is_number for x in given if isinstance(x, Value))
+            return Value(tape, result._index, result._kind, is_number)
+        if not isinstance(out, Value):
+            raise CannotCompile("out= must be a value that the compiled function has made")
+        have, wanted = DTYPES[result._kind], DTYPES[tape.value(out)._kind]
+        if not np.can_cast(have, wanted, "same_kind"):
+            raise CannotCompile(f"out= holds {wanted}, and cannot take a result of {have}")
+        out._index = tape.converted(result, out._kind)._index
+        return out
 
     def __array_ufunc__(self, ufunc: Any, method: str, *given: Any, **options: Any) -> Any:
-        # `x += 1` asks for its first operand as the output. Values never change in place.
-        if method != "__call__" or options.pop("out", given)[0] is not given[0] or options:
-            raise CannotCompile(
-                f"{ufunc.__name__} must work element by element, without out= or other options"
-            )
-        if rewrite := _REWRITTEN.get(ufunc.__name__):
-            return rewrite(self._tape, *given)
-        return self._tape.apply(ufunc.__name__, *given)
+        name, (out, *others) = _name_of(ufunc), options.pop("out", [None])
+        if method != "__call__" or options or others:
+            raise CannotCompile(f"{name} must work element by element, with no option but out=")
+        if rewrite := _REWRITTEN.get(name):
+            return self._result(rewrite(self._tape, *given), given, out)
+        return self._result(self._tape.apply(name, *given), given, out)
 
     def __array_function__(self, function: Any, types: Any, given: Any, options: Any) -> Any:
-        if function.__name__ not in _FUNCTIONS:
-            _refuse_function(function.__name__)
-        return _FUNCTIONS[function.__name__](self._tape, *given, **options)
+        if (name := _name_of(function)) not in _FUNCTIONS:
+            _refuse_function(name)
+        options = dict(options)
+        out = options.pop("out", None)
+        result = _FUNCTIONS[name](self._tape, *given, **options)
+        return self._result(result, [*given, *options.values()], out)
 
     def astype(self, dtype: Any) -> Value:
         if np.dtype(dtype) not in (np.float64, np.int64, np.bool):
             raise CannotCompile(f"astype takes float, int or bool here, got {dtype!r}")
-        return self._tape.converted(self, np.dtype(dtype).kind)
+        return self._result(self._tape.converted(self, np.dtype(dtype).kind), [self])
 
-    def clip(self, min: Any = None, max: Any = None) -> Value:
-        return _clip(self._tape, self, min, max)
+    def copy(self) -> Value:
+        return self._result(self, [self])
+
+    def clip(self, min: Any = None, max: Any = None, out: Any = None) -> Value:
+        return self._result(_clip(self._tape, self, min, max), [self, min, max], out)
 
     def __bool__(self) -> bool:
         raise CannotCompile(
@@ -204,10 +266,18 @@ class Value(NDArrayOperatorsMixin):
         return "<a value being compiled>"
 
 
-def trace(function: Callable[..., Any], kinds: Sequence[str], tape: Tape | None = None) -> Program:
-    """Run `function` once, on a value of each kind."""
+def trace(
+    function: Callable[..., Any],
+    kinds: Sequence[str],
+    tape: Tape | None = None,
+    numbers: Sequence[bool] = (),
+) -> Program:
+    """Run `function` once, on a value of each kind. Some may stand for `numbers`, not arrays."""
     tape = tape or Tape()
-    result = function(*(tape.record("input", kind, j) for j, kind in enumerate(kinds)))
+    inputs = [tape.record("input", kind, j) for j, kind in enumerate(kinds)]
+    for value, is_number in zip(inputs, numbers, strict=False):
+        value._is_number = is_number
+    result = function(*inputs)
     if result is None or isinstance(result, tuple | list):
         raise CannotCompile(f"a compiled function must return one value, got {result!r}")
     output = tape.value(result)._index
