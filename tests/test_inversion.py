@@ -92,7 +92,7 @@ def test_points_reveal_a_peak_that_the_scan_cannot_see():
         ("pdf", np.sin, (0, 6), "negative density"),
         ("pdf", np.sqrt, (-1, 1), "NaN"),
         ("pdf", lambda x: np.where(abs(x - 0.5) < 0.01, np.nan, 1), (0, 1), "NaN"),
-        ("pdf", lambda x: 1.0, (0, 1), "shape"),
+        ("pdf", np.sum, (0, 1), "shape"),
         ("pdf", np.ones_like, (1, 1), "empty"),
         ("pdf", stats.norm(1e7, 0.5).pdf, (-inf, inf), "float64"),
         ("pdf", stats.arcsine.pdf, (0, 1), "float64"),

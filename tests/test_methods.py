@@ -173,7 +173,7 @@ def test_rejection_of_vectors_and_at_low_rates(rng):
             ValueError,
             "ppf returned NaN at 0.999",
         ),
-        (f.Inversion(lambda u: 1.0), ValueError, "shape"),
+        (f.Inversion(np.max), ValueError, "shape"),
         (f.Inversion(lambda u: u * 1j), TypeError, "real numbers"),
         (f.Transformed(lambda x: x[:, None], f.Normal()), ValueError, "shape"),
         (f.Transformed(lambda x: 1 / 0, f.Normal()), ZeroDivisionError, "zero"),

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from .batch import Batch
+from .callables import on_arrays
 from .distribution import Distribution, scipy_stats
 from .pickling import remade_by_pickle
 from .plan import ANY_ENGINE
@@ -66,6 +67,7 @@ class Law:
         stats = scipy_stats()
         if isinstance(dist, stats.rv_continuous | stats.rv_discrete) and not dist.numargs:
             dist = dist()
+        dist = on_arrays(dist)
         family: Any = getattr(dist, "dist", None)
         if isinstance(family, stats.rv_continuous | stats.rv_discrete):
             discrete, sf, ppf = hasattr(dist, "pmf"), dist.sf, dist.ppf

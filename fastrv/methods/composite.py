@@ -13,8 +13,11 @@ from ..core.distribution import Distribution, broadcast_shapes, require_distribu
 from ..core.layout import CHUNK, pieces
 from ..core.plan import ANY_ENGINE, Plan, Steps
 from ..engines import Engine
+from ..engines.tails import Tails
 from ..simd.vec import F64, I64, U64
 from .nesting import Nested
+
+_VARIED, _TAILS = 512, Tails(0)
 
 
 def checked_components(
@@ -80,10 +83,10 @@ class Composite(Nested):
         )
 
 
-def trial_batch(dist: Distribution) -> Batch:
+def trial_batch(dist: Distribution, count: int = 3) -> Batch:
     """A few elements, for learning what type the user's function returns."""
-    shape = dist.batch_shape or (3,)
-    return Batch(ANY_ENGINE, 0, 0, min(math.prod(shape), 3), shape)
+    shape = dist.batch_shape or (count,)
+    return Batch(ANY_ENGINE, 0, 0, min(math.prod(shape), count), shape)
 
 
 def trial_values(
@@ -103,7 +106,20 @@ def trial_values(
         return None
 
 
+def varied_values(parts: Sequence[Distribution], shape: tuple[int, ...]) -> list[np.ndarray] | None:
+    """`trial_values` from the bulk, and from as far into the tails as the samplers reach."""
+    width = max(math.prod(part.event_shape) for part in parts)
+    count = max(_VARIED // max(width // 16, 1), 2)
+    if not (usual := trial_values(parts, shape, count)):
+        return None
+    far = trial_values(parts, shape, count, _TAILS)
+    return [np.concatenate(pair) for pair in zip(usual, far, strict=True)] if far else usual
+
+
 def store(name: str, values: np.ndarray, out: np.ndarray) -> None:
     if values.size != out.size or not np.can_cast(values.dtype, out.dtype):
-        raise ValueError(f"{name} must give values of the same shape and type at every call")
+        raise ValueError(
+            f"{name} must give values of the same shape and type at every call, but gave "
+            f"{values.dtype} after {out.dtype}: write 0.0 for 0, or return float(...)"
+        )
     out[:] = values.reshape(-1)

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ..core.batch import Batch
-from ..core.callables import require_callable
+from ..core.callables import UserFunction, require_callable
+from ..core.cutting import require_uncut
 from ..core.distribution import Distribution, require_distribution
-from .composite import Composite, store, trial_batch, values_of, widened
+from ..core.quiet import quietly
+from .composite import Composite, store, trial_batch, trial_values, values_of, widened
+
+_TRIAL = 128
 
 
 def _given(
@@ -26,6 +31,20 @@ def _given(
             "they must be scalars or have one entry for each"
         )
     return dist
+
+
+def _require_uncut(name: str, conditional: Any, values: Sequence[np.ndarray]) -> None:
+    """The same of each parameter that it works out."""
+
+    def parameter(key: str, *given: np.ndarray) -> Any:
+        return conditional(*given)._arguments[key]
+
+    arguments = {}
+    with quietly(), suppress(Exception):  # sampling will say why
+        arguments = conditional(*(x.copy() for x in values))._arguments
+    for key, value in arguments.items():
+        if isinstance(value, np.ndarray):
+            require_uncut(UserFunction(f"{key} of {name}", partial(parameter, key)), *values)
 
 
 class Compound(Composite):
@@ -71,6 +90,8 @@ class Compound(Composite):
         return self._example.event_shape
 
     def _own_dtype(self) -> np.dtype:
+        if drawn := trial_values([self.mixing], self.batch_shape, _TRIAL):
+            _require_uncut("conditional", self.conditional, drawn)
         return self._example.dtype
 
     def _fill(self, batch: Batch, out: np.ndarray) -> None:
@@ -102,15 +123,18 @@ class Conditional(Composite):
     def _parts(self) -> Sequence[Distribution]:
         return [self.first]
 
-    def _coordinates(self, batch: Batch) -> np.ndarray:
+    def _coordinates(self, batch: Batch, *, on_trial: bool = False) -> np.ndarray:
         drawn = [values_of(self.first, batch.child(0))]
         for j, step in enumerate(self.rest, start=1):
-            dist = _given(f"the function for coordinate {j}", step, batch, *drawn, univariate=True)
+            name = f"the function for coordinate {j}"
+            if on_trial:
+                _require_uncut(name, step, drawn)
+            dist = _given(name, step, batch, *drawn, univariate=True)
             drawn.append(values_of(dist, batch.child(j).local()))
         return np.stack(drawn, axis=1)
 
     def _own_dtype(self) -> np.dtype:
-        return widened(self._coordinates(trial_batch(self)).dtype)
+        return widened(self._coordinates(trial_batch(self, _TRIAL), on_trial=True).dtype)
 
     def _fill(self, batch: Batch, out: np.ndarray) -> None:
         store("each function", self._coordinates(batch), out)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..core.batch import Batch
 from ..core.callables import UserFunction
 from ..core.cutpoints import checked_probabilities
+from ..core.cutting import require_uncut
 from ..core.distribution import Distribution
 from ..core.law import frozen
 from ..core.pickling import remade_by_pickle
@@ -22,9 +24,12 @@ from ..simd.mode import with_subnormals
 from ..simd.vec import F64
 from ..tables import functions
 from ..tables.inverse import Inverse
+from ..tables.monotone import Image, Run, runs_of
 from ..tracer import Compiled, snapshot
 from ..tracer.function import original_of
 from ..tracer.gate import require_agreement
+from .composite import varied_values
+from .mixture import Mixture
 from .watching import nan_checked, without_nan
 
 TOLERANCE = Rule("from 1e-14 to 1e-3", "{0} is out of range", 1e-14, 1e-3, allows_nan=False)
@@ -46,14 +51,15 @@ class Inversion(Distribution):
     Parameters
     ----------
     ppf : callable
-        The quantile function, from an array of uniforms in (0, 1) to an array of values, which
-        become float64. For integers, use ``Transformed(ppf, Random())``. It may be `compiled`.
+        The quantile function, or any other function of a uniform, such as ``-np.log(u)``: from
+        an array in (0, 1) to an array of values, which become float64.
+        For integers, use ``Transformed(ppf, Random())``. It may be `compiled`.
 
     Attributes
     ----------
     u_error : float
-        Only after `from_pdf` and `from_cdf`: a bound on ``|F(ppf(u)) - u|``, measured against
-        the function that was given.
+        Only after `from_pdf`, `from_logpdf` and `from_cdf`: a bound on ``|F(ppf(u)) - u|``,
+        measured against the function that was given.
     """
 
     u_error: float
@@ -87,9 +93,9 @@ class Inversion(Distribution):
         tolerance : float
             The limit on ``|F(x) - u|``, from 1e-14 to 1e-3.
         points : sequence of float
-            The places of narrow peaks. The search for mass steps by 2e-5 of the distance from 0 or
-            an end, for distances from 1/16 to 6e7, and by 1% or more elsewhere. It can miss a peak
-            that is invisible at that spacing.
+            The places of narrow peaks. The search for mass steps by 3e-5 of the distance from 0 or
+            an end, for distances from 2e-4 to 6e7; by 3e-4 of it down to 1e-9; and by 1% or more
+            elsewhere. It can miss a peak that is invisible at that spacing.
 
         Returns
         -------
@@ -103,6 +109,46 @@ class Inversion(Distribution):
         support, tolerance = _interval(support), TOLERANCE("tolerance", tolerance)
         places = np.ravel(points).astype(float).tolist()
         return InverseTable._of(functions.from_pdf(pdf, support, tolerance, places))
+
+    @staticmethod
+    @with_subnormals
+    def from_logpdf(
+        logpdf: Callable[[np.ndarray], ArrayLike],
+        support: tuple[float, float] = (-math.inf, math.inf),
+        *,
+        tolerance: float | None = None,
+        points: Sequence[float] = (),
+    ) -> Inversion:
+        """Invert a density given by its logarithm, such as a posterior that overflows.
+
+        Parameters
+        ----------
+        logpdf : callable
+            A log density on arrays or on numbers, plus any constant. -inf means no mass.
+        support : (float, float)
+            The ends, which may be infinite.
+        tolerance : float, optional
+            The limit on ``|F(x) - u|``, from 1e-14 to 1e-3. By default 1e-10. Where `logpdf` is
+            beyond 3e4 in size, its own rounding is coarser, and the default is 16 of its float64
+            steps; `u_error` says what was reached.
+        points : sequence of float
+            The places of narrow peaks, as for `from_pdf`. One that stands out in the logarithm
+            is found without help.
+
+        Returns
+        -------
+        Inversion
+
+        Raises
+        ------
+        ValueError
+            With the reason, if the tolerance cannot be met.
+        """
+        tolerance = None if tolerance is None else TOLERANCE("tolerance", tolerance)
+        places = np.ravel(points).astype(float).tolist()
+        return InverseTable._of(
+            functions.from_logpdf(logpdf, _interval(support), tolerance, places)
+        )
 
     @staticmethod
     @with_subnormals
@@ -139,12 +185,26 @@ class Inversion(Distribution):
     def _build(self, dtype: np.dtype) -> Plan:
         if isinstance(ppf := self._arguments["ppf"], Compiled):
             return without_nan("ppf", ppf, "")
-        uniform = Uniform()._plan()
+        require_uncut(self._function, *varied_values([Uniform()], ()) or ())
+        return self._applied_to(Uniform()._plan())
+
+    def _applied_to(self, uniform: Plan) -> Plan:
+        if isinstance(ppf := self._arguments["ppf"], Compiled):
+            return without_nan("ppf", lambda u: u._tape.converted(ppf(u), "f"), "f", uniform)
 
         def fill(batch: Batch, out: np.ndarray) -> None:
             out[:] = self._function(uniform.values(batch))
 
         return Steps(fill, F64, calls_user=True)
+
+    @cached_property
+    def _runs(self) -> list[Run] | None:
+        return runs_of(self._function)
+
+    def _image(self, low: float, high: float) -> Image | None:
+        if self._runs is None:
+            raise TypeError("this Inversion has no known law: its function turns round too often")
+        return Image(self._function, self._runs, low, high)
 
     def _cdf(self, x: np.ndarray) -> np.ndarray:
         low, step = np.zeros(x.size), 0.5
@@ -161,7 +221,31 @@ class Inversion(Distribution):
         def ppf(u: np.ndarray) -> np.ndarray:
             return self._function(u.ravel()).reshape(u.shape)
 
+        image = self._image(-math.inf, math.inf)
+        if image and not image.is_quantile_function:
+            return image.to_scipy()
         return frozen(False, (-math.inf, math.inf), cdf=self._cdf, ppf=ppf)
+
+
+class InversionWithin(Distribution):
+    """An `Inversion` whose uniform is kept to some stretches."""
+
+    dist: Inversion
+    starts: np.ndarray
+    stops: np.ndarray
+
+    def __init__(self, dist: Inversion, starts: np.ndarray, stops: np.ndarray) -> None:
+        self._set(dist=dist, starts=starts, stops=stops)
+        if np.spacing(stops).sum() > 1e-8 * (stops - starts).sum():
+            raise ValueError(
+                "the interval holds less mass than a float64 uniform can resolve: write ppf so "
+                "that this part comes from u near 0"
+            )
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        parts = list(map(Uniform, self.starts, self.stops))
+        uniform = parts[0] if len(parts) == 1 else Mixture(parts, self.stops - self.starts)
+        return self.dist._applied_to(uniform._plan())
 
 
 class InverseTable(Inversion):
@@ -198,6 +282,9 @@ class InverseTable(Inversion):
 
     def _build(self, dtype: np.dtype) -> Plan:
         return self._inverse.plan()
+
+    def _image(self, low: float, high: float) -> None:
+        return None
 
     def _cdf(self, x: np.ndarray) -> np.ndarray:
         return self._inverse.solve(x)[0]

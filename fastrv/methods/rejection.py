@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 
 from ..core.batch import Batch
 from ..core.callables import UserFunction
+from ..core.cutting import require_uncut
 from ..core.distribution import Distribution, require_distribution
 from ..core.layout import CHUNK, pieces
 from ..core.plan import Plan
+from ..core.quiet import quietly
 from ..core.rules import POSITIVE_FINITE, is_scalar, whole_number
 from ..distributions.uniform import Uniform
 from ..engines import Xoshiro
@@ -21,6 +23,8 @@ from ..engines.base import Seed
 from ..simd.jit import jit
 from ..simd.mode import with_subnormals
 from ..simd.vec import F64, I64
+from ..tables.float_range import lost_place
+from ..tables.functions import TAKES_LOGARITHMS
 from ..tracer import Compiled, Program, snapshot, trace
 from ..tracer.function import original_of, widest
 from ..tracer.gate import require_agreement
@@ -36,6 +40,9 @@ from .watching import fault
 _SLACK = 1 + 1e-9
 # And take it this share of the bound below 0.
 _ROUNDING = 2.0**-40
+# Below this a subnormal has under 30 bits.
+_COARSE = 2.0**-1044
+_TRIAL = 512
 _UNIFORM = Uniform()
 
 
@@ -81,6 +88,7 @@ class Rejection(Nested):
     bound: float
     proposal_pdf: Callable[[np.ndarray], ArrayLike] | None
     _target: UserFunction
+    _python_pdf: UserFunction | None
     _envelope: Callable[..., Any]
 
     def __init__(
@@ -102,6 +110,7 @@ class Rejection(Nested):
         given = proposal_pdf and UserFunction("proposal_pdf", proposal_pdf)
         self._keep(
             _target=UserFunction("pdf", pdf),
+            _python_pdf=originals["pdf"] and UserFunction("pdf", originals["pdf"]),
             _envelope=given or proposal._density,
             event_shape=proposal.event_shape,
         )
@@ -175,9 +184,43 @@ class Rejection(Nested):
             return None
         return trace(partial(self._judged, envelope), [kind_of(self.dtype), "f"])
 
+    def _require_faithful(self, x: np.ndarray) -> None:
+        """Refuse densities that NumPy cuts, or that float64 cannot hold, at these proposals."""
+        for function in self._target, self._envelope:
+            if isinstance(function, UserFunction) and self._calls_user():
+                require_uncut(function, x)
+        with quietly():
+            known = self.proposal._exact_density() or self._envelope
+            density = (
+                self._envelope.unchecked if isinstance(self._envelope, UserFunction) else known
+            )
+            proposed = np.broadcast_to(density(x), len(x)).astype(float)
+            ceiling, is_known = self.bound * proposed, (proposed > 0) & (proposed < np.inf)
+            is_coarse = is_known & (np.minimum(ceiling, proposed) < _COARSE)
+            if is_coarse.mean() > 0.02 or (is_known & (ceiling == np.inf)).any():
+                raise ValueError(
+                    "bound times the proposal's density leaves the range of float64: scale pdf "
+                    f"and bound to be nearer 1, or note that {TAKES_LOGARITHMS}"
+                )
+            if x.ndim > 1 or x.dtype.kind != "f":
+                return
+            pdf, order = self._python_pdf or self._target, np.argsort(x)
+            y = pdf.unchecked(x := x[order]).astype(float)
+            mass = np.nanmean(np.where(is_known[order] & (y < np.inf), y / proposed[order], 0))
+            place = (
+                lost_place(pdf, x, y, float(np.median(x[y > 0])), 1e-9 * mass) if mass > 0 else None
+            )
+        if place is not None:
+            raise ValueError(
+                f"pdf overflows or underflows at x = {place:.6g}, where it has mass. Work it out "
+                f"by way of logarithms, or note that {TAKES_LOGARITHMS}"
+            )
+
     def _build(self, dtype: np.dtype) -> Plan:
         advice = "lower the bound, or propose from something closer to pdf"
         source = self.proposal._plan()
+        if drawn := trial_values([self.proposal], (), _TRIAL):
+            self._require_faithful(drawn[0])
         if not (program := self._native_program()):
             return retrying(self._attempt, source, advice, calls_user=self._calls_user())
         return program.kernel(

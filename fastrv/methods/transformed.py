@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.batch import Batch
 from ..core.callables import UserFunction
+from ..core.cutting import require_uncut
 from ..core.distribution import Distribution, require_distribution
 from ..core.plan import Plan
+from ..core.quiet import quietly
+from ..simd.vec import BOOL
 from ..tracer import Compiled, snapshot, trace
 from ..tracer.function import original_of, widest
 from ..tracer.gate import require_agreement
@@ -23,6 +27,7 @@ from .composite import (
     trial_batch,
     trial_values,
     values_of,
+    varied_values,
     widened,
 )
 from .watching import nan_checked, without_nan
@@ -73,7 +78,23 @@ class Transformed(Composite):
             return trace(self.function, self._kinds()).dtype
         trial = trial_batch(self)
         drawn = [values_of(part, trial.child(j)) for j, part in enumerate(self.components)]
-        return widened(self._function(*drawn).dtype)
+        dtype = self._function(*drawn).dtype
+        if varied := varied_values(self.components, self.batch_shape):
+            require_uncut(self._function, *varied)
+            if dtype.kind != "f":
+                dtype = np.result_type(dtype, self._type_for(varied))
+        return widened(dtype)
+
+    def _type_for(self, varied: list[np.ndarray]) -> np.dtype:
+        """As in ``max(z - 5, 0)``, a type may follow the value. A failure far out says nothing."""
+        for _ in range(2):
+            with quietly(), suppress(Exception):
+                results = self._function.unchecked(*varied)
+                if (is_finite := np.isfinite(results)).all():
+                    return results.dtype
+                return self._function.unchecked(*(x[is_finite] for x in varied)).dtype
+            varied = [x[: len(x) // 2] for x in varied]
+        return BOOL
 
     def _fill(self, batch: Batch, out: np.ndarray) -> None:
         drawn = []

@@ -30,12 +30,13 @@ from ..simd.memory import Pointer
 from ..simd.vec import F32, F64, I64, Vec, where
 from ..tables import continuous, lattice
 from ..tables.gate import Witness
+from ..tables.monotone import Image
 from ..tables.portions import TOLERANCES, Atoms, Blend, Counts, Curve, Portion, within
 from ..tables.structure import leaves, portion_of
 from .adapters import Delegate
 from .composite import values_of
 from .discrete import Discrete
-from .inversion import InverseTable
+from .inversion import InverseTable, InversionWithin
 from .lattice import lattice_sampler, restricted
 from .mixture import Mixture
 from .nesting import Nested
@@ -161,6 +162,9 @@ def _mixture_of_parts(blend: Blend, dtype: np.dtype) -> Distribution:
     for part, (_, dist, low, high) in zip(blend.parts, blend.sources, strict=True):
         if _is_spread_normal(dist):
             samplers.append(_NormalInside(dist.loc, dist.scale, low, high))
+        elif isinstance(part, Image):
+            # The function's rounding may take a value across a bound.
+            samplers.append(_Sieve(InversionWithin(dist, part.starts, part.stops), low, high))
         elif part.smooth and part.log_mass > math.log(_WORTH_REJECTING):
             samplers.append(_Sieve(dist, low, high))
         else:
@@ -187,6 +191,8 @@ def _for_little_mass(dist: Distribution, low: float, high: float, sieve: _Sieve)
         if low == high and dist.dtype.kind == "f":
             raise ValueError("the interval is empty: low must be below high") from None
         return sieve
+    if any(isinstance(part, Image) for part in blend.parts):
+        return _mixture_of_parts(blend, dist.dtype)
     if isinstance(dist, Mixture | Integers):
         try:
             with suppress(ValueError):
@@ -315,6 +321,8 @@ class Truncated(Delegate):
         if isinstance(sampler, InverseTable | Discrete):
             return sampler._scipy
         if not isinstance(sampler, _Sieve) or (law := Law.of(self.dist)).discrete:
+            return self.to_scipy()
+        if not law.has_density and any(isinstance(part, Image) for part in self._portion.parts):
             return self.to_scipy()
         low, high = max(self.low, law.support[0]), min(self.high, law.support[1])
         bottom = law.cdf(low)

@@ -10,13 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.callables import UserFunction
+from ..core.cutting import require_uncut
+from .float_range import lost_place
 from .gate import Promise, Witness, admit
-from .grids import TINY, Interval, grid, octaves, scan_points
+from .grids import TINY, Interval, close_scan, grid, octaves, scan_points
 from .interpolation import Aim, fit_inverse, normalised
 from .inverse import Inverse
+from .logarithms import survey_logarithm
 from .quadrature import PATIENT, QUICK, SECOND_OPINION, Integral, NoMassFound
 from .routes import Budget, Unfit, first_to_pass
 
+USUAL_TOLERANCE, _LOOSEST_DEFAULT = 1e-10, 1e-5
+TAKES_LOGARITHMS = "Inversion.from_logpdf takes their logarithm"
 _FINE, _FINEST = 2**15, 2**18
 # How far the witness's scan lies from the builder's, in steps.
 SCAN_OFFSET = 0.382
@@ -48,26 +53,44 @@ def integrate_again(
     return Integral(pdf, inverse.support, scan, tolerance, SECOND_OPINION, places, attainable)
 
 
-def from_pdf(
-    function: Any, support: Interval, tolerance: float, points: Sequence[float]
+def _searched(name: str, function: Any) -> tuple[UserFunction, UserFunction]:
+    """The user's function, and the same within a budget."""
+    given = UserFunction(name, function, searched=True)
+    return given, UserFunction(name, Budget().counting(given.unchecked))
+
+
+def _require_uncut(given: UserFunction, inverse: Inverse) -> None:
+    """Try the function in the bulk, in the tails, and just beyond them."""
+    x = inverse.ppf(np.append(np.linspace(0, 1, 30), [1e-6, 1 - 1e-6]))
+    beyond = x[[0, 29]] + (x[29] - x[0]) * np.array([-1, 1])
+    require_uncut(given, np.append(x, beyond).clip(*np.nextafter(inverse.support, x[15])))
+
+
+def _from_density(
+    pdf: UserFunction, support: Interval, tolerance: float, points: Sequence[float]
 ) -> Admitted:
-    pdf = UserFunction("pdf", Budget().counting(UserFunction("pdf", function).unchecked))
     second_scan = cache(partial(scan_points, support, points, _FINE, SCAN_OFFSET))
-    blind = True
+    witness_scan = cache(lambda: np.union1d(second_scan(), close_scan(support)))
+    blind, was_built = True, False
 
     def route(scan: np.ndarray, patient: bool) -> Admitted:
-        nonlocal blind
+        nonlocal blind, was_built
         try:
             blind = False
             inverse = fit_density(pdf, support, scan, Aim(tolerance, True, patient))
         except NoMassFound:
             blind = True
             raise
-        integral = integrate_again(pdf, inverse, second_scan(), tolerance)
-        if integral.hidden > tolerance / 2:
+        was_built = True
+        integral = integrate_again(pdf, inverse, witness_scan(), tolerance)
+        centre, negligible = inverse.ppf(np.array(0.5)), tolerance / 2 * integral.total
+        place = lost_place(pdf, *integral.take_scan(), centre, negligible)
+        if place is not None or integral.hidden > tolerance / 2:
             raise ValueError(
-                "some of the mass of pdf lies where it overflows or underflows: it is not "
-                "integrable, or its tail is too heavy or its pole too sharp for float64"
+                f"some of the mass of {pdf.name} lies where it overflows or underflows"
+                + (f", as at x = {place:.6g}" if place is not None else "")
+                + ": it is not integrable, or its formula is too extreme, its tail too heavy or its "
+                "pole too sharp for float64"
             )
         witness = Witness(integral, integral.error + integral.hidden)
         return Admitted(inverse, admit(inverse, witness, Promise(tolerance, True)))
@@ -79,8 +102,52 @@ def from_pdf(
             scan = scan_points(support, points, _FINEST)
             yield partial(route, scan, False)
         yield partial(route, second_scan() if blind else np.union1d(scan, second_scan()), True)
+        if blind or was_built:  # only the witness's scan may have seen some of the mass
+            yield partial(
+                route, np.union1d(scan_points(support, points, _FINE), witness_scan()), True
+            )
 
     return first_to_pass(routes())
+
+
+def _leaves_float64(pdf: UserFunction, support: Interval, points: Sequence[float]) -> bool:
+    with np.errstate(all="ignore"):
+        y = pdf.unchecked(scan_points(support, points))
+    return not (np.isfinite(y).all() and 1e-290 < y.max() < 1e290)
+
+
+def from_pdf(
+    function: Any, support: Interval, tolerance: float, points: Sequence[float]
+) -> Admitted:
+    given, pdf = _searched("pdf", function)
+    try:
+        table = _from_density(pdf, support, tolerance, points)
+    except ValueError as error:
+        if "overflows" in str(error) or _leaves_float64(given, support, points):
+            error.args = (f"{error}. If float64 cannot hold its values, {TAKES_LOGARITHMS}",)
+        raise
+    _require_uncut(given, table.inverse)
+    return table
+
+
+def from_logpdf(
+    function: Any, support: Interval, tolerance: float | None, points: Sequence[float]
+) -> Admitted:
+    """Without a `tolerance`, the rounding of a large logarithm may loosen the usual one."""
+    given, log_pdf = _searched("logpdf", function)
+    with np.errstate(all="ignore"):
+        level, peaks = survey_logarithm(log_pdf, support, points)
+    rounding = 4 * float(np.spacing(abs(level)))
+    if rounding > (tolerance or _LOOSEST_DEFAULT):
+        raise ValueError(
+            f"logpdf is near {level:.6g}, where float64 rounds it by more than the tolerance "
+            f"allows: leave its constant terms out, or raise `tolerance` to {2 * rounding:.1g}"
+        )
+    pdf = UserFunction("logpdf", lambda x: np.exp(log_pdf.unchecked(x).astype(float) - level))
+    tolerance = tolerance or max(USUAL_TOLERANCE, 4 * rounding)
+    table = _from_density(pdf, support, tolerance, [*points, *peaks])
+    _require_uncut(given, table.inverse)
+    return table
 
 
 def _is_cut_from_a_wider_law(cdf: UserFunction, low: float, tolerance: float) -> bool:
@@ -116,7 +183,7 @@ def _is_cut_from_a_wider_law(cdf: UserFunction, low: float, tolerance: float) ->
 
 
 def from_cdf(function: Any, support: Interval, tolerance: float) -> Admitted:
-    given = UserFunction("cdf", Budget().counting(UserFunction("cdf", function).unchecked))
+    raw, given = _searched("cdf", function)
 
     def route(patient: bool) -> Admitted:
         cdf, x, (bottom, top) = normalised(given, support, tolerance)
@@ -133,4 +200,6 @@ def from_cdf(function: Any, support: Interval, tolerance: float) -> Admitted:
             raise Unfit(f"cdf rises by only {top - bottom:.2g}: too little for float64")
         return Admitted(inverse, admit(inverse, Witness(cdf, rounding), Promise(tolerance, True)))
 
-    return first_to_pass(partial(route, patient) for patient in (False, True))
+    table = first_to_pass(partial(route, patient) for patient in (False, True))
+    _require_uncut(raw, table.inverse)
+    return table

@@ -55,6 +55,14 @@ def scan_points(
     return np.union1d(coarse, fine)
 
 
+def close_scan(support: Interval) -> np.ndarray:
+    """Steps of 2e-5 of the distance from 0 or an end, for distances from 2**-12 to 1/16.
+
+    Nearer still, down to 2**-30, they are 3e-4 of it.
+    """
+    return grid(support, np.append(octaves(-30, -12, 2**12, 0.2), octaves(-12, -4, 2**15, 0.2)), 0)
+
+
 def split_points(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """Midpoints, geometric where an interval spans several magnitudes."""
     small, large = np.minimum(abs(low), abs(high)), np.maximum(abs(low), abs(high))

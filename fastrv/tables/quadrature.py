@@ -191,6 +191,7 @@ class Integral:
         if len(x) < 3:
             raise Unfit(f"support {support} holds too few float64 values")
         y = pdf.unchecked(x).astype(float)
+        self.scan, self._infinite = (x, y), [np.empty(0)]
         self._floor = _rounding_floor(x, y)
         y[(y < 0) & (y >= self._floor)] = 0
         lost = _cut_off(x, y)
@@ -224,11 +225,21 @@ class Integral:
         self._refine(np.unique(edges), tolerance, attainable)
         self.hidden = lost / self.total
 
+    def take_scan(self) -> tuple[np.ndarray, np.ndarray]:
+        """The scan and its densities, with each infinity that was met since. They are large."""
+        (x, y), more = self.__dict__.pop("scan"), np.unique(np.concatenate(self._infinite))
+        if not more.size:
+            return x, y
+        places = np.searchsorted(x, more)
+        return np.insert(x, places, more), np.insert(y, places, np.inf)
+
     def _density(self, x: np.ndarray) -> np.ndarray:
         flat = x.clip(*self._inside).ravel()
         y = self._pdf.unchecked(flat).astype(float)
         # A pole, or 0 / 0 at the origin, is a single point and has no mass.
-        y[np.isposinf(y) | (np.isnan(y) & (abs(flat) <= _NEAR_ZERO))] = 0
+        if (is_infinite := np.isposinf(y)).any():
+            self._infinite.append(flat[is_infinite])
+        y[is_infinite | (np.isnan(y) & (abs(flat) <= _NEAR_ZERO))] = 0
         y[(y < 0) & (y >= self._floor)] = 0
         self._pdf.require_density(y, flat)
         return y.reshape(x.shape)

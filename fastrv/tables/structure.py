@@ -55,6 +55,10 @@ def _portions(dist: Any, low: float, high: float, saturates: bool) -> Iterator[P
         if first <= last:
             yield Range(first, last, greatest - least + 1)
         return
+    image = dist._image(low, high) if hasattr(dist, "_image") else None
+    if image and not image.is_quantile_function:
+        yield from [image] * bool(image.mass)
+        return
     atoms = dist._point_masses() if isinstance(dist, Distribution) else None
     if atoms := atoms or (law := Law.of(dist)).atoms:
         if (inside := within(atoms[0], low, high) & (atoms[1] > 0)).any():

@@ -69,7 +69,9 @@ class Compiled:
             return self.function(*values[:count], **dict(zip(names, values[count:], strict=True)))
 
         kinds = [kind_of(x.dtype) for x in arrays]
-        program = trace(in_order, kinds, numbers=[not x.ndim for x in arrays])
+        program = getattr(self.function, "program", None) if not original else None
+        if not (program and program.inputs == "".join(kinds)):
+            program = trace(in_order, kinds, numbers=[not x.ndim for x in arrays])
         result = evaluate(program.kernel(*arrays), shape).astype(program.dtype, copy=False)
         if original and result.size:
             *points, found = some_elements([*arrays, result], shape, min(result.size, TRIAL_SIZE))
