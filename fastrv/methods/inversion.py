@@ -188,6 +188,10 @@ class Inversion(Distribution):
         require_uncut(self._function, *varied_values([Uniform()], ()) or ())
         return self._applied_to(Uniform()._plan())
 
+    def _inline(self) -> Any:
+        is_python = not isinstance(self._arguments.get("ppf"), Compiled | None)
+        return None if is_python else super()._inline()
+
     def _applied_to(self, uniform: Plan) -> Plan:
         if isinstance(ppf := self._arguments["ppf"], Compiled):
             return without_nan("ppf", lambda u: u._tape.converted(ppf(u), "f"), "f", uniform)

@@ -80,6 +80,12 @@ class Pointer:
         kind = llvm_type(self.dtype, lanes)
         return Vec(builder().load(self._at(offset, lanes), align=1, typ=kind), self.dtype, lanes)
 
+    def load_once(self, offset: int) -> Vec:
+        """A load that LLVM may lift out of any loop."""
+        value = self.load(offset)
+        value.value.set_metadata("invariant.load", builder().module.add_metadata([]))
+        return value
+
     def store(self, offset: Vec | int, value: Vec) -> None:
         builder().store(value.value, self._at(offset, value.lanes), align=1)
 

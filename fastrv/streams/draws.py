@@ -111,6 +111,7 @@ class Method:
 
     def _trace(self, absent: tuple[str, ...], address: Vec, *given: Vec) -> Vec:
         state, nowhere = State(address), word(0)
+        state.require_owner()
         arguments = {
             name: None if name in absent else self._stand_in(name, bits)
             for name, bits in zip(self.kinds, given, strict=True)
@@ -220,6 +221,7 @@ def sampling(form: Form) -> Routine:
     """It takes the state, and the object's array."""
 
     def body(address: Vec, words: Vec) -> Vec:
+        State(address).require_owner()
         return _emit(State(address), _rebuilt(form, Pointer(words, I64), [0]))
 
     return Routine(f"{__name__}.sample{form}", 2, body)
@@ -227,6 +229,7 @@ def sampling(form: Form) -> Routine:
 
 @routine
 def vector_normal(address: Vec, given: Vec, target: Vec) -> None:
+    State(address).require_owner()
     words, out = Pointer(given, I64), Pointer(target, F64)
     d, mean, rows = words[0], Pointer(given + words[1], F64), Pointer(given + words[2], F64)
     with count_up(0, d) as j:

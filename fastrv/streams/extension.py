@@ -16,8 +16,8 @@ from numba.extending import intrinsic, lower_builtin, overload, overload_method,
 
 from ..simd.flow import if_any
 from ..simd.link import link_to, links_in, resolve
-from ..simd.memory import load_at
-from ..simd.routine import Routine, address_of_routine
+from ..simd.memory import load_at, on_stack
+from ..simd.routine import ROUTINES, Routine, address_of_routine
 from ..simd.vec import F64, Vec, tracing, where, word
 from . import failures, picks
 from .draws import METHODS, VECTOR_NORMAL, Method, sampling, vector_normal
@@ -31,14 +31,20 @@ from .models import (
     scalar,
     type_of_distribution,
 )
-from .state import REFILLS, STATE_WORDS, State
+from .ownership import place
+from .rewriting import LOCAL_START, raise_failure
+from .state import STATE_WORDS, State
 
 __all__ = ["STREAM", "STREAMS", "type_of_distribution"]
 
 # A function loaded from the user's cache may name any of these, and gives no sign of it.
-_CALLED = *REFILLS, failures.watch, failures.unwatch, failures.report
+_CALLED = [r for r in ROUTINES if r.name.startswith("fastrv.streams")]
 resolve(
-    [*links_in("fastrv.distributions"), *(link_to(address_of_routine, r.name) for r in _CALLED)]
+    [
+        *links_in("fastrv.distributions"),
+        *links_in("fastrv.streams"),
+        *(link_to(address_of_routine, r.name) for r in _CALLED),
+    ]
 )
 
 _RESULTS = {"f": types.float64, "i": types.int64, "u": types.uint64, "b": types.boolean}
@@ -58,21 +64,21 @@ class _Site:
         return State(scalar(self.builder.extract_value(stream, 1)))
 
     def fail(self, token: Vec, kind: type[Exception], words: str) -> None:
-        failures.report(token, failures.message(kind, words))
-        self.context.call_conv.return_user_exc(self.builder, kind, (words,))
+        self.fail_with(token, failures.message(kind, words))
+
+    def fail_with(self, token: Vec, failure: Vec) -> None:
+        failures.report(token, failure)
+        raise_failure(self.context, self.builder, failure)
 
     def cast(self, value: Any, kind: Any, wanted: Any) -> Vec:
         value = self.context.cast(self.builder, value, kind, wanted)
         return word(Vec(value, F64, 1)) if wanted == types.float64 else scalar(value)
 
-    def draw(
-        self, routine: Routine, state: State, words: list[Vec], result: Any, rules: str
-    ) -> Any:
+    def draw(self, routine: Routine, state: State, words: list[Vec], result: Any) -> Any:
         bits = routine.inline(self.context.active_code_library, state.address, *words)
-        with if_any(state.failure != 0, rare=True):
-            failures.report(state.token, state.failure)
+        with if_any((failure := state.failure) != 0, rare=True):
             state.update(failure=0)
-            self.context.call_conv.return_user_exc(self.builder, ValueError, (rules,))
+            self.fail_with(state.token, failure)
         return (
             bits.view(F64)
             if result == types.float64
@@ -151,11 +157,7 @@ def _emit_law(method: Method, site: _Site, signature: Any, stream: Any, *values:
         if kind == types.uint64 and wanted is int:
             with if_any(words[-1] < 0, rare=True):
                 site.fail(state.token, OverflowError, f"{name} must fit an int64")
-    demands = [
-        f"{name} must be {rule.demand}" for name, rule in method.law._rules.items() if rule.demand
-    ]
-    rules = f"a parameter of {method.name} is out of range: {', '.join(demands) or 'see its rules'}"
-    return site.draw(method.routine(*absent), state, words, signature.return_type, rules)
+    return site.draw(method.routine(*absent), state, words, signature.return_type)
 
 
 for _law in METHODS.values():
@@ -168,7 +170,7 @@ def _declare_start(given: Any, named: Any) -> Any:
     return templates.signature(STREAM, types.int64)
 
 
-def _emit_start(site: _Site, signature: Any, streams: Any, given: Any) -> Any:
+def _emit_start(is_local: bool, site: _Site, signature: Any, streams: Any, given: Any) -> Any:
     context, builder, index, run = (
         site.context,
         site.builder,
@@ -177,17 +179,25 @@ def _emit_start(site: _Site, signature: Any, streams: Any, given: Any) -> Any:
     )
     with if_any((index < 0) | (index >= scalar(run.count)), rare=True):
         site.fail(scalar(run.token), IndexError, "index must be from 0 to len(streams) - 1")
-    meminfo = context.nrt.meminfo_alloc(builder, context.get_constant(types.intp, 8 * STATE_WORDS))
-    stream = owning(context, builder, STREAM, meminfo, context.nrt.meminfo_data(builder, meminfo))
+    if is_local:
+        stream = cgutils.create_struct_proxy(STREAM)(context, builder)
+        stream.address = on_stack(STATE_WORDS).address.value
+    else:
+        size = context.get_constant(types.intp, 8 * STATE_WORDS)
+        meminfo = context.nrt.meminfo_alloc(builder, size)
+        data = context.nrt.meminfo_data(builder, meminfo)
+        stream = owning(context, builder, STREAM, meminfo, data)
     shared = {name: scalar(getattr(run, name)) for name in ("engine", "key", "key_rest", "token")}
     position = scalar(run.first) + index * scalar(run.step)
     State(scalar(stream.address)).update(
         **dict.fromkeys(State._fields, 0) | shared | {"position": position}
     )
+    State(scalar(stream.address)).owner.update(place=place(), claim=0)
     return stream._getvalue()
 
 
-_method(StreamsType, "start", _declare_start, _emit_start)
+_method(StreamsType, "start", _declare_start, partial(_emit_start, False))
+_method(StreamsType, LOCAL_START, _declare_start, partial(_emit_start, True))
 
 
 def _declare_sample(given: Any, named: Any) -> Any:
@@ -196,9 +206,7 @@ def _declare_sample(given: Any, named: Any) -> Any:
 
 def _emit_sample(site: _Site, signature: Any, stream: Any, dist: Any) -> Any:
     routine, words = sampling(signature.args[1].form), [scalar(site.builder.extract_value(dist, 1))]
-    return site.draw(
-        routine, site.state(stream), words, signature.return_type, "no draw was accepted"
-    )
+    return site.draw(routine, site.state(stream), words, signature.return_type)
 
 
 _method(StreamType, "_sample", _declare_sample, _emit_sample)
@@ -211,7 +219,7 @@ def _fill_vector(typing: Any, stream: Any, dist: Any, out: Any) -> Any:
         with tracing(builder):
             target = scalar(builder.ptrtoint(array.data, array.nitems.type))
             words = [scalar(builder.extract_value(values[1], 1)), target]
-            return site.draw(vector_normal, site.state(values[0]), words, types.int64, "")
+            return site.draw(vector_normal, site.state(values[0]), words, types.int64)
 
     return types.int64(stream, dist, out), emit
 

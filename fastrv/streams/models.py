@@ -10,11 +10,13 @@ from numba.extending import NativeValue, box, models, register_model, unbox
 
 from ..core.distribution import Distribution
 from ..simd import cache
+from ..simd.flow import Locals, if_else
 from ..simd.memory import Pointer
 from ..simd.vec import I64, Vec, tracing
 from . import failures
 from .draws import Form, prepared
 from .objects import Stream, Streams
+from .ownership import SHARED, is_in_other_call
 from .state import STATE_WORDS, State
 
 WORDS = types.int64[::1]
@@ -83,12 +85,12 @@ def _unbox_array(kind: Any, array: Any, c: Any) -> Any:
     return owning(c.context, c.builder, kind, native.meminfo, native.data)
 
 
-def _watched(value: Any, token: Vec, c: Any) -> NativeValue:
-    def raise_any_failure() -> None:
-        with tracing(c.builder), c.builder.if_then((failures.unwatch(token) != 0).value, False):
-            c.builder.ret(c.pyapi.get_null_object())
+def _watched(value: Any, token: Vec, c: Any, is_error: Any = cgutils.false_bit) -> NativeValue:
+    def end_call() -> None:
+        with tracing(c.builder):
+            failures.unwatch(token)
 
-    return NativeValue(value._getvalue(), cleanup=raise_any_failure)
+    return NativeValue(value._getvalue(), is_error, cleanup=end_call)
 
 
 @unbox(StreamsType)
@@ -107,8 +109,14 @@ def _unbox_streams(kind: Any, thing: Any, c: Any) -> NativeValue:
 def _unbox_stream(kind: Any, thing: Any, c: Any) -> NativeValue:
     value = _unbox_array(kind, c.pyapi.object_getattr_string(thing, "_state"), c)
     with tracing(c.builder):
-        State(scalar(value.address)).token = token = failures.watch()
-    return _watched(value, token, c)
+        state, call = State(scalar(value.address)), Locals(token=0)
+        with if_else(is_shared := is_in_other_call(state.token)) as (shared, free):
+            with shared:
+                c.context.nrt.decref(c.builder, kind, value._getvalue())
+                c.pyapi.err_set_string("PyExc_RuntimeError", SHARED)
+            with free:
+                state.token = call.token = failures.watch()
+        return _watched(value, call.token, c, is_shared.value)
 
 
 @unbox(DistributionType)
@@ -138,6 +146,17 @@ def _box_streams(kind: Any, native: Any, c: Any) -> Any:
 @box(StreamType)
 def _box_stream(kind: Any, native: Any, c: Any) -> Any:
     value = cgutils.create_struct_proxy(kind)(c.context, c.builder, native)
+    boxed = cgutils.alloca_once_value(c.builder, c.pyapi.get_null_object())
+    with c.builder.if_else(cgutils.is_null(c.builder, value.meminfo)) as (borrowed, owned):
+        with borrowed:
+            advice = "a stream cannot enter objmode from a cached function: drop cache=True there"
+            c.pyapi.err_set_string("PyExc_TypeError", advice)
+        with owned:
+            c.builder.store(_as_python(value, c), boxed)
+    return c.builder.load(boxed)
+
+
+def _as_python(value: Any, c: Any) -> Any:
     array = c.context.make_array(WORDS)(c.context, c.builder)
     length, size = (c.context.get_constant(types.intp, n) for n in (STATE_WORDS, 8))
     data = c.builder.inttoptr(value.address, array.data.type)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import importlib
 import inspect
 import operator
@@ -22,8 +21,8 @@ from ..simd.routine import Routine
 from ..simd.vec import F64, I64, U64
 from . import picks
 from .draws import METHODS, VECTOR_NORMAL, Method, prepared, sampling, vector_normal
-from .failures import ERRORS
-from .state import ENGINES, STATE_WORDS, State, write_words
+from .failures import Failure
+from .state import ENGINES, SAVED_WORDS, STATE_WORDS, State, write_words
 
 _FAILURE = State._fields["failure"]
 
@@ -138,7 +137,7 @@ class Stream:
         def __getattr__(self, method: str) -> Callable[..., Any]: ...
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore_stream, (self._state.astype("<i8").tobytes(),)
+        return _restore_stream, (self._state[:SAVED_WORDS].astype("<i8").tobytes(),)
 
     @property
     def _numba_type_(self) -> Any:
@@ -148,8 +147,8 @@ class Stream:
     def _run(self, routine: Routine, dtype: np.dtype, *words: int) -> Any:
         bits = routine.call_holding_gil(address_of(self._state), *words)
         if failure := self._state.item(_FAILURE):
-            self._state[_FAILURE], text = 0, ctypes.string_at(failure).decode()
-            raise ERRORS[int(text[0])](text[1:])
+            self._state[_FAILURE] = 0
+            raise Failure(failure)
         if dtype.kind == "f":
             return struct.unpack("d", struct.pack("q", bits))[0]
         return bool(bits) if dtype.kind == "b" else bits % 2**64 if dtype == U64 else bits
@@ -244,7 +243,8 @@ def _as_items(a: Any) -> Any:
 
 def _restore_stream(state: bytes) -> Stream:
     """Pickles name this function: it must keep its place and its meaning."""
-    words = np.frombuffer(state, "<i8").astype(I64)
+    words = np.zeros(STATE_WORDS, I64)
+    words[:SAVED_WORDS] = np.frombuffer(state, "<i8")
     words[State._fields["token"]] = 0
     return Stream(words)
 

@@ -18,6 +18,7 @@ from ..simd.records import Record
 from ..simd.routine import Routine, routine
 from ..simd.vec import BOOL, F64, U64, Vec, concatenate, constant, shuffle, word
 from .failures import message
+from .ownership import SHARED, Owner, place, take_over
 
 BLOCK = 32
 ENGINES = Xoshiro, Philox
@@ -46,6 +47,18 @@ class State(Record):
         """A buffer or, after them, the engine's own state."""
         return Pointer(self.address + self.size(), U64) + index * BLOCK
 
+    @property
+    def owner(self) -> Owner:
+        return Owner(self.area(4).address)
+
+    def require_owner(self) -> None:
+        """Leave the routine if another thread is drawing from the stream."""
+        with if_any(self.owner.is_elsewhere(), rare=True):
+            failure = take_over(self.owner.address, place(), self.token)
+            with if_any(failure != 0):
+                self.failure = failure
+                return_now(0)
+
     def next_block(self) -> Vec:
         found = Locals(words=constant(0, U64).spread(BLOCK))
         given = self.field("key"), self.position.view(U64), self.blocks.view(U64), self.area(3)
@@ -57,7 +70,8 @@ class State(Record):
         return found.words
 
 
-STATE_WORDS = State.size() // 8 + 3 * BLOCK + 32
+SAVED_WORDS = State.size() // 8 + 4 * BLOCK
+STATE_WORDS = SAVED_WORDS + Owner.size() // 8
 
 
 class _BlockDraw(Draw):
@@ -74,7 +88,11 @@ class _BlockDraw(Draw):
 def _refill(buffer: int, transform: Callable[[Vec], Vec]) -> Routine:
     def refill(address: Vec) -> None:
         state = State(address)
+        claim = state.owner.claim
         state.area(buffer).store(0, transform(state.next_block()).view(U64))
+        # Python's own threads can share a stream by way of a container, which no token covers.
+        with if_any(state.owner.claim != claim, rare=True):
+            state.failure = message(RuntimeError, SHARED)
 
     return routine(refill, str(buffer))
 

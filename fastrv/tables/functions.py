@@ -89,8 +89,8 @@ def _from_density(
             raise ValueError(
                 f"some of the mass of {pdf.name} lies where it overflows or underflows"
                 + (f", as at x = {place:.6g}" if place is not None else "")
-                + ": it is not integrable, or its formula is too extreme, its tail too heavy or its "
-                "pole too sharp for float64"
+                + ": it is not integrable, or its formula is too extreme, its tail too heavy or "
+                "its pole too sharp for float64"
             )
         witness = Witness(integral, integral.error + integral.hidden)
         return Admitted(inverse, admit(inverse, witness, Promise(tolerance, True)))
