@@ -41,6 +41,8 @@ def _describe_sequence(thing: Vec, flags: Vec, parameter: Parameter, job: Call) 
         cells, count = items_of(line.sequence)
         return_if(count != length, DECLINED)
         with count_up(0, length) as i:
+            # A vector's rule may depend on its precision.
+            return_if((flags >= VECTOR) & has_type(cells[i], "float32"), DECLINED)
             numbers[row * length + i] = number(cells[i], flags)
     layout[0], layout[1], layout[2], layout[3], job.space = length, length, 8 * length, 8, free.end
     parameter.update(
