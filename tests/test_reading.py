@@ -3,6 +3,7 @@
 import csv
 import subprocess
 import sys
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -210,3 +211,20 @@ def test_a_vector_from_csv(mean):
 def test_a_bad_parameter_file_names_its_flag(capsys):
     assert main(["sample", "discrete", "--weights", saved("w\n1\nNA\n2\n3\n"), "-n", "1"]) == 2
     assert "--weights: f.csv, row 3" in capsys.readouterr().err
+
+
+def test_no_column_of_numbers_is_passed_over():
+    weights = [Decimal("0.25"), Decimal("0.75")]
+    pd.DataFrame({"w": weights}).to_parquet("f")
+    assert read_parameter("f", 1, Hints()).tolist() == [0.25, 0.75]
+    pd.DataFrame({"n": [Decimal(2**62 + 1), Decimal(3)]}).to_parquet("f")
+    assert read_sample("f", None, Hints(), None).tolist() == [2**62 + 1, 3]
+    for column in weights, pd.Categorical([0.25, 0.75]), ["0.25", "0.75"], ["25%", "75%"]:
+        for order in ["w", "id"], ["id", "w"]:
+            pd.DataFrame({"w": column, "id": [7, 9]})[order].to_parquet("f")
+            assert main(["sample", "discrete", "--weights", "f", "-n", "3"]) == 2
+    for text in "w,id\n25%,7\n75%,9\n", "w,id\n$1.50,7\n$3,9\n":
+        with pytest.raises(UsageError, match="column 'w'"):
+            read_parameter(saved(text), 1, Hints())
+    pd.DataFrame({"who": ["2024-01-02", "b2"], "w": weights}).to_parquet("f")
+    assert read_parameter("f", 1, Hints()).tolist() == [0.25, 0.75]

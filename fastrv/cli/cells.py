@@ -27,6 +27,10 @@ _MISSING = re.compile(
     r"|n/?a|nan|<na>|null|none|missing|-+|[.?]|#[A-Z/0]+[!?]?|[-+]?\.?\d[\d.,]*\S{0,3}",
     re.IGNORECASE,
 )
+_AMOUNT = re.compile(
+    r"[-+(\[]?[$\xa3\xa5\u20ac]? ?-?(?!\d+\.\d+\.)[\d.,]*\d(e[-+]?\d+)? ?[%$\u20ac)\]]?",
+    re.IGNORECASE,
+)
 
 
 def plain(cell: str, mark: str) -> str | None:
@@ -45,7 +49,12 @@ def could_be_a_name(cell: str) -> bool:
     return not (is_number(cell) or _MISSING.fullmatch(cell))
 
 
-def _array(texts: Sequence[Any]) -> np.ndarray:
+def are_labels(cells: Sequence[str]) -> bool:
+    """Whether they can name rows. Amounts such as 12% or $1.50 cannot."""
+    return 2 * sum(bool(_AMOUNT.fullmatch(cell)) for cell in cells) <= len(cells)
+
+
+def array_of(texts: Sequence[Any]) -> np.ndarray:
     """Integers stay exact."""
     for dtype in np.int64, np.uint64:
         try:
@@ -82,7 +91,7 @@ class Readings:
                     break
                 read.append(text)
             else:
-                self.blocks[mark].append(_array(read))
+                self.blocks[mark].append(array_of(read))
         if len(texts) == 2 and not self.doubt and texts["."] != texts[","]:
             i = next(i for i, (a, b) in enumerate(zip(*texts.values(), strict=True)) if a != b)
             self.doubt = cells[i], rows[i]

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..extras import require
-from .cells import joined
+from .cells import are_labels, array_of, joined
 from .errors import UsageError
 from .sheets import Hints, Sheet
 
+_HEAD = 500
 _NPY, _PARQUET = b"\x93NUMPY", b"PAR1"
 _UNREADABLE = {
     b"PK\x03\x04": "a workbook or a zip archive: save the sheet as csv",
@@ -31,14 +32,23 @@ class _Parquet:
         self._file = self._attempt(require("pyarrow.parquet", "parquet").ParquetFile, file)
         schema, types = self._file.schema_arrow, self._arrow.types
         index = (schema.pandas_metadata or {}).get("index_columns", [])
-        self.names, kinds = schema.names, (types.is_integer, types.is_floating, types.is_boolean)
-        self._numbers = [j for j, t in enumerate(schema.types) if any(kind(t) for kind in kinds)]
+        kinds = types.is_integer, types.is_floating, types.is_boolean, types.is_decimal
+        self.names, self._numbers = schema.names, []
+        for j, stored in enumerate(schema.types):
+            plain = stored.value_type if types.is_dictionary(stored) else stored
+            if any(kind(plain) for kind in kinds):
+                self._numbers.append(j)
         self.numeric = [j for j in self._numbers if self.names[j] not in index]
         self.text = [
             j
             for j, name in enumerate(self.names)
-            if j and j not in self._numbers and name not in index
+            if j not in self._numbers and name not in index and (j or not self._has_labels(name))
         ]
+
+    def _has_labels(self, name: str) -> bool:
+        """Whether a column can be the names of the rows, and is not numbers in another form."""
+        cells = self._attempt(self._file.read, [name]).column(0)[:_HEAD].to_pylist()
+        return are_labels([str(cell) for cell in cells if cell is not None])
 
     def _attempt(self, work: Any, *arguments: Any) -> Any:
         try:
@@ -56,7 +66,10 @@ class _Parquet:
             if column.null_count:
                 row = column.is_null().to_numpy().argmax() + 1
                 raise UsageError(f"{self._source}, row {row}: column {name!r} is empty")
-            arrays.append(column.to_numpy())
+            values = column.to_numpy()
+            if values.dtype == object:  # decimals, which float64 could round
+                values = array_of([str(int(x) if x == int(x) else x) for x in values])
+            arrays.append(values)
         return np.column_stack(joined(arrays))
 
 

@@ -17,7 +17,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from .cells import Readings, could_be_a_name, is_number, joined
+from .cells import Readings, are_labels, could_be_a_name, is_number, joined
 from .errors import UsageError
 
 _HEAD, _CELLS_AT_ONCE = 500, 2**16
@@ -74,7 +74,7 @@ class Sheet:
     numeric : list of int
         The columns that hold numbers, but for one of row names.
     text : list of int
-        Those after the first that are in use, and hold none.
+        Those that are in use and hold none, but for one of row names.
     """
 
     def __init__(self, data: bytes, source: str, hints: Hints, axes: int | None = None) -> None:
@@ -91,8 +91,10 @@ class Sheet:
         self._first = head[first].number
         rows = [row.cells for row in head[first:] if len(row.cells) >= width]
         self.numeric = [j for j in range(width) if any(is_number(cells[j]) for cells in rows)]
+        is_counted = 0 in self.numeric
         self._name_columns(head[:first], rows)
-        others = (j for j in range(1, width) if j not in self.numeric)
+        skipped = is_counted or are_labels([cells[0] for cells in rows])
+        others = (j for j in range(int(skipped), width) if j not in self.numeric)
         self.text = [j for j in others if self.names[j] or any(cells[j] for cells in rows)]
 
     def _refuse(self, row: int | None, problem: str) -> NoReturn:
