@@ -2,8 +2,11 @@
 
 import importlib
 
+import numba
 import numpy as np
 import pytest
+from scipy import stats
+from scipy.stats import sampling
 
 import fastrv
 
@@ -53,27 +56,82 @@ def test_gymnasium_draws_from_fastrv_and_indexes_its_spaces():
     assert space[0].np_random.random() == before
 
 
-def test_pytensor_repeats_values_unless_it_gets_a_child():
-    pytensor, tensor = load("pytensor"), load("pytensor.tensor")
-
-    def draw(rng):
-        return tensor.random.normal(size=3, rng=pytensor.shared(rng)).eval(mode="NUMBA")
-
-    rng = fastrv.default_rng(1)
-    first = draw(rng)
-    rng.normal(size=9)
-    assert same(first, draw(rng))
-    assert not same(*(draw(child) for child in rng.spawn(2)))
+class _Bell:
+    def pdf(self, x):
+        return np.exp(-x * x / 2)
 
 
-def test_networkx_draws_from_fastrv():
-    rng = fastrv.default_rng(1)
-    assert load("networkx").gnp_random_graph(20, 0.5, seed=rng).number_of_edges() > 50
-    assert rng.position == 190
-
-
-def test_scikit_learn_goes_through_the_bit_generator():
-    rng = fastrv.default_rng(1)
+def _projection(rng):
     state = np.random.RandomState(rng.bit_generator)
-    order = load("sklearn.utils").shuffle(range(20), random_state=state)
-    assert sorted(order) == list(range(20)) != order and rng.position == 0
+    return load("sklearn.random_projection").GaussianRandomProjection(1, random_state=state)
+
+
+def _pymc(rng):
+    with (pm := load("pymc")).Model():
+        pm.Normal("x")
+        options = {"chains": 1, "tune": 0, "progressbar": False, "step": pm.Metropolis()}
+        return pm.sample(30, random_seed=rng, **options).posterior["x"].to_numpy()
+
+
+def _pytensor(rng):
+    shared = load("pytensor").shared(rng)
+    return load("pytensor.tensor").random.normal(size=3, rng=shared).eval(mode="NUMBA")
+
+
+def _space(rng):
+    return load("gymnasium.spaces").MultiDiscrete([10**6] * 2, seed=rng)
+
+
+# A use, what it moves, and whether it can repeat values.
+TABLE = {
+    "rvs": (lambda rng: stats.norm.rvs(size=3, random_state=rng), "position", False),
+    "pandas": (
+        lambda rng: load("pandas").Series(range(999)).sample(5, random_state=rng),
+        "position",
+        False,
+    ),
+    "networkx": (
+        lambda rng: list(load("networkx").gnp_random_graph(20, 0.5, seed=rng).edges),
+        "position",
+        False,
+    ),
+    "dask": (
+        lambda rng: load("dask.array").random.default_rng(rng).random(3).compute(),
+        "children",
+        False,
+    ),
+    "gymnasium": (lambda rng: _space(rng).sample(), "position", False),
+    "gymnasium's index": (lambda rng: _space(rng)[0].sample(), None, True),
+    "unuran": (
+        lambda rng: sampling.NumericalInversePolynomial(_Bell(), random_state=rng).rvs(3),
+        "bits",
+        False,
+    ),
+    "numba": (numba.njit(lambda rng: rng.random(3)), "bits", False),
+    "qmc": (lambda rng: stats.qmc.Sobol(2, rng=rng).random(2), "children", False),
+    "scikit-learn": (lambda rng: _projection(rng).fit(np.eye(3)).components_, "bits", False),
+    "scikit-learn's clone": (
+        lambda rng: load("sklearn.base").clone(_projection(rng)).fit(np.eye(3)).components_,
+        None,
+        True,
+    ),
+    "pymc": (_pymc, None, True),
+    "pytensor": (_pytensor, None, True),
+}
+
+
+@pytest.mark.parametrize("name", TABLE)
+def test_the_table_in_the_manual(name):
+    (use, moves, repeats), rng = TABLE[name], fastrv.default_rng(1)
+
+    def marks():
+        children = rng.bit_generator.seed_seq.n_children_spawned
+        return {"position": rng.position, "bits": rng.bit_generator.state["state"]} | {
+            "children": children
+        }
+
+    before, first = marks(), use(rng)
+    assert [key for key, mark in marks().items() if mark != before[key]] == [moves] * bool(moves)
+    rng.normal(size=9)
+    assert same(first, use(rng)) == repeats and same(first, use(fastrv.default_rng(1)))
+    assert not same(*(use(child) for child in rng.spawn(2)))
