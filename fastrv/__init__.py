@@ -6,68 +6,72 @@ Start with `default_rng`. The submodules `fastrv.dask` and `fastrv.plot` need th
 import importlib
 from typing import Any
 
-from . import random, transforms
-from .core.distribution import Distribution
-from .diagnostics import check
-from .distributions import (
-    Bernoulli,
-    Beta,
-    Binomial,
-    Categorical,
-    Chisquare,
-    Dirichlet,
-    Disk,
-    Exponential,
-    F,
-    Gamma,
-    Geometric,
-    Gumbel,
-    Hypergeometric,
-    Integers,
-    Laplace,
-    Loggamma,
-    Logistic,
-    Lognormal,
-    Logseries,
-    Multinomial,
-    MultivariateHypergeometric,
-    MultivariateNormal,
-    NegativeBinomial,
-    NoncentralChisquare,
-    NoncentralF,
-    Normal,
-    Pareto,
-    Poisson,
-    Power,
-    Random,
-    Rayleigh,
-    StandardCauchy,
-    StandardExponential,
-    StandardGamma,
-    StandardNormal,
-    StandardT,
-    Triangle,
-    Triangular,
-    Uniform,
-    Vonmises,
-    Wald,
-    Weibull,
-    Zipf,
-)
-from .engines import LCG, Philox, Xoshiro
-from .generator import Generator, default_rng
-from .methods.adapters import from_scipy
-from .methods.conditional import Compound, Conditional
-from .methods.convolution import Convolution
-from .methods.discrete import Discrete
-from .methods.formulas import formula
-from .methods.inversion import Inversion
-from .methods.mixture import Mixture
-from .methods.rejection import Rejection
-from .methods.transformed import Transformed
-from .methods.truncated import Truncated
-from .streams import Stream, Streams
-from .tracer import compiled
+from .simd.mode import default_mode
+
+# Constants are worked out as the modules load.
+with default_mode():
+    from . import random, transforms
+    from .core.distribution import Distribution
+    from .diagnostics import check
+    from .distributions import (
+        Bernoulli,
+        Beta,
+        Binomial,
+        Categorical,
+        Chisquare,
+        Dirichlet,
+        Disk,
+        Exponential,
+        F,
+        Gamma,
+        Geometric,
+        Gumbel,
+        Hypergeometric,
+        Integers,
+        Laplace,
+        Loggamma,
+        Logistic,
+        Lognormal,
+        Logseries,
+        Multinomial,
+        MultivariateHypergeometric,
+        MultivariateNormal,
+        NegativeBinomial,
+        NoncentralChisquare,
+        NoncentralF,
+        Normal,
+        Pareto,
+        Poisson,
+        Power,
+        Random,
+        Rayleigh,
+        StandardCauchy,
+        StandardExponential,
+        StandardGamma,
+        StandardNormal,
+        StandardT,
+        Triangle,
+        Triangular,
+        Uniform,
+        Vonmises,
+        Wald,
+        Weibull,
+        Zipf,
+    )
+    from .engines import LCG, Philox, Xoshiro
+    from .generator import Generator, default_rng
+    from .methods.adapters import from_scipy
+    from .methods.conditional import Compound, Conditional
+    from .methods.convolution import Convolution
+    from .methods.discrete import Discrete
+    from .methods.formulas import formula
+    from .methods.inversion import Inversion
+    from .methods.mixture import Mixture
+    from .methods.rejection import Rejection
+    from .methods.transformed import Transformed
+    from .methods.truncated import Truncated
+    from .streams import Stream, Streams
+    from .tracer import compiled
 
 __version__ = "0.1.0"
 
@@ -144,6 +148,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name in ("dask", "plot"):
         return importlib.import_module(f"{__name__}.{name}")
+    if name == "arange":  # Dask takes the package of a bit generator for an array library
+        return importlib.import_module("numpy").arange
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,6 @@ import numpy as np
 from .core.batch import Batch
 from .core.distribution import Distribution
 from .core.layout import CHUNK, pieces
-from .core.locks import fork_safe_lock
 from .core.plan import Plan
 from .engines import Engine
 from .extras import require
@@ -21,6 +20,7 @@ from .generator import Generator
 from .generator.base import DType, Size
 from .generator.fill import fill
 from .generator.request import resolve
+from .simd.forking import cached_property, fork_safe_lock
 
 __all__ = ["sample"]
 
@@ -157,7 +157,7 @@ def sample(
 
     def build(engine: Engine, start: int) -> Any:
         name = f"fastrv-{_tokenize(engine._describe(), start, dist, shape, kind, chunks)}"
-        whole = _Sample(engine, start, dist, shape, kind, name)
+        whole = _Sample(engine._snapshot(), start, dist, shape, kind, name)
         meta = np.empty((0,) * whole.ndim, kind)
         # With any other options, Dask does not fuse a later slice into the task that reads.
         return _array.from_array(whole, chunks, name=name, asarray=True, meta=meta)

@@ -18,7 +18,7 @@ from .core.plan import evaluate
 from .core.rules import POSITIVE_PROBABILITY, PROBABILITY, Rule, one_of, whole_number
 from .distributions.normal import hastings_quantile, polar_pair
 from .simd.elementary import log, sincos_turns
-from .simd.mode import with_subnormals
+from .simd.mode import in_default_mode
 from .simd.special import normal_quantile
 from .simd.vec import I64, Vec, minimum, sqrt, where
 
@@ -50,7 +50,7 @@ def _apply(formula: Callable[..., Kernel], **uniforms: ArrayLike) -> np.ndarray:
     return evaluate(formula(*arrays.values()), shape)
 
 
-@with_subnormals
+@in_default_mode
 def box_muller(u1: ArrayLike, u2: ArrayLike) -> tuple[Any, Any]:
     """Turn pairs of uniforms into pairs of independent standard normals.
 
@@ -68,7 +68,7 @@ def box_muller(u1: ArrayLike, u2: ArrayLike) -> tuple[Any, Any]:
     return pairs[..., 0][()], pairs[..., 1][()]
 
 
-@with_subnormals
+@in_default_mode
 def polar(u1: ArrayLike, u2: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Turn pairs of uniforms into pairs of independent standard normals, dropping 21% of them.
 
@@ -88,7 +88,7 @@ def polar(u1: ArrayLike, u2: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     return pairs[inside, 0], pairs[inside, 1]
 
 
-@with_subnormals
+@in_default_mode
 def normal_ppf(u: ArrayLike, method: str | None = None) -> Any:
     """Evaluate the standard normal quantile function.
 
@@ -108,7 +108,7 @@ def normal_ppf(u: ArrayLike, method: str | None = None) -> Any:
     return _apply(partial(_normal_ppf, hastings=hastings), u=u)[()]
 
 
-@with_subnormals
+@in_default_mode
 def split_digits(u: ArrayLike, k: int = 2, base: int = 2) -> np.ndarray:
     """Deal the digits of each uniform out in turn, to make `k` independent ones.
 

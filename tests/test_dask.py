@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 import fastrv
 import fastrv.dask
 
+from .cases import CASES
+
 DISTS = [
     fastrv.Normal(),
     fastrv.Gamma(np.linspace(0.5, 3, 5)),
@@ -139,3 +141,19 @@ def test_dask_makes_its_own_generator_from_ours():
     lazy = dask.array.random.default_rng(fastrv.default_rng(1)).normal(size=20, chunks=10)
     expected = [child.normal(size=10) for child in fastrv.default_rng(1).spawn(2)]
     assert (lazy.compute() == np.concatenate(expected)).all()
+
+
+@pytest.mark.parametrize("scheduler", ["threads", "sync"])
+def test_every_method_of_dasks_own_generator(scheduler):
+    def draws():
+        rng = dask.array.random.default_rng(fastrv.default_rng(1))
+        names = {name for name in dir(rng) if name[0] != "_"} - {"shuffle"}
+        given = {case.method: case.arguments for case in reversed(CASES)}
+        given |= {"choice": (9,), "multinomial": (5, [0.5, 0.5])}
+        given["multivariate_hypergeometric"] = [5], 2
+        arrays = [rng.permutation(10), rng.permutation(10)]
+        arrays += [getattr(rng, n)(*given[n], size=4) for n in sorted(names - {"permutation"})]
+        return [x.tolist() for x in dask.compute(*arrays, scheduler=scheduler)]
+
+    first, second, *_ = found = draws()
+    assert sorted(first) == list(range(10)) and first != second and found == draws()

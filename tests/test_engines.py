@@ -5,8 +5,11 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from fastrv import LCG, Generator, Philox, Xoshiro
 from fastrv.core.words import raw_words
+from fastrv.engines.lcg import LCG
+from fastrv.engines.philox import Philox
+from fastrv.engines.xoshiro import Xoshiro
+from fastrv.generator import Generator
 
 from .support import ENGINES, assert_counts, assert_independent, assert_uniform
 

@@ -11,10 +11,15 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fastrv
-from fastrv import Binomial, Gamma, Mixture, Normal, Poisson, Truncated
 from fastrv.cli import main, output
 from fastrv.cli.errors import UsageError
 from fastrv.cli.expression import DEEPEST, LONGEST, parse
+from fastrv.distributions.binomial import Binomial
+from fastrv.distributions.gamma import Gamma
+from fastrv.distributions.normal import Normal
+from fastrv.distributions.poisson import Poisson
+from fastrv.methods.mixture import Mixture
+from fastrv.methods.truncated import Truncated
 
 from .cases import DEFAULTS
 from .support import assert_fits

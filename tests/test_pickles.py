@@ -9,7 +9,10 @@ import pytest
 from scipy import stats
 
 import fastrv
-from fastrv import Gamma, Mixture, Normal, Truncated
+from fastrv.distributions.gamma import Gamma
+from fastrv.distributions.normal import Normal
+from fastrv.methods.mixture import Mixture
+from fastrv.methods.truncated import Truncated
 
 WIDE = np.broadcast_to(np.arange(1.0, 1001), (2000, 1000))
 

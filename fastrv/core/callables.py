@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ..simd.forking import imported
 from .layout import CHUNK, pieces
 
 # What NumPy says when `math.exp` or an `if` meets an array.
@@ -116,9 +117,7 @@ class UserFunction:
         except Exception as error:
             plain = getattr(function, "py_func", getattr(function, "_pyfunc", None))
             if plain and (isinstance(error, TypeError) or "Typing" in type(error).__name__):
-                import numba
-
-                self._function = numba.vectorize(plain)
+                self._function = imported("numba").vectorize(plain)
             elif not _WANTS_NUMBERS.search(str(error)) or any(x.ndim > 1 for x in arguments):
                 raise
             elif self.takes_numbers:

@@ -7,13 +7,13 @@ import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ..simd.compiler import numba_internals
-from ..simd.mode import with_subnormals
+from ..simd.compiler import compiling
+from ..simd.forking import cached_property, imported
+from ..simd.mode import in_default_mode
 from ..simd.vec import F32, F64, I64
 from .inline import is_inlining
 from .layout import frozen_copy
@@ -27,14 +27,12 @@ _printing = ContextVar("printing", default=0)
 
 def scipy_stats() -> Any:
     """`scipy.stats`, which takes longer to import than all of fastrv."""
-    import scipy.stats
-
-    return scipy.stats
+    return imported("scipy.stats")
 
 
 def _set_up(function: Callable[..., Any]) -> Callable[..., Any]:
     """Set-up expects to underflow, whatever the processor's mode and `numpy.seterr` say."""
-    return with_subnormals(np.errstate(under="ignore")(function))
+    return in_default_mode(np.errstate(under="ignore")(function))
 
 
 class Distribution:
@@ -132,7 +130,9 @@ class Distribution:
     @property
     def _numba_type_(self) -> Any:
         """Numba reads this to pass the object to a jitted function."""
-        with numba_internals():
+        if (known := self.__dict__.get("_numba_type")) is not None:
+            return known
+        with compiling():
             return importlib.import_module("fastrv.streams.extension").type_of_distribution(self)
 
     @_set_up

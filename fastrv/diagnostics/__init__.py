@@ -12,7 +12,7 @@ from ..core.distribution import scipy_stats
 from ..core.law import Law
 from ..core.quiet import quietly
 from ..core.rules import Rule
-from ..simd.mode import with_subnormals
+from ..simd.mode import in_default_mode
 from .against_law import Fit
 from .cells import Outcome
 from .ranks import against_sample, serial_correlation
@@ -103,7 +103,7 @@ def _describe(x: np.ndarray) -> list[float]:
     return [float(getattr(summary, name)) for name in _MOMENTS]
 
 
-@with_subnormals
+@in_default_mode
 def check(sample: ArrayLike, dist: Any, *, alpha: float = 1e-3) -> Report:
     """Test whether a sample looks like independent draws from a distribution.
 

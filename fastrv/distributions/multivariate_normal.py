@@ -15,7 +15,7 @@ from ..core.distribution import Distribution, scipy_stats
 from ..core.plan import Plan
 from ..core.rows import Rows
 from ..core.rules import NON_NEGATIVE, Rule, caller_level
-from ..simd.mode import with_subnormals
+from ..simd.mode import in_default_mode
 from ..simd.paths import Array
 from .normal import Normal
 
@@ -116,7 +116,7 @@ class MultivariateNormal(Distribution):
         return np.broadcast_to(self._rows.T, self._rows.shape)
 
     @classmethod
-    @with_subnormals
+    @in_default_mode
     def bivariate(cls, mu1: float, mu2: float, sigma1: float, sigma2: float, rho: float) -> Self:
         """Make a bivariate normal from its five parameters.
 

@@ -23,7 +23,7 @@ from ..simd.flow import choose
 from ..simd.link import linked
 from ..simd.memory import Pointer
 from ..simd.special import log_poisson
-from ..simd.vec import F64, I32, I64, U64, Vec, constant, floor, minimum, sqrt, where
+from ..simd.vec import F64, I32, I64, U64, Vec, constant, floor, maximum, minimum, sqrt, where
 from .counting import Hat, excess_over, search_upward, transformed_rejection
 
 # NumPy's limit: ten standard deviations below the greatest int64.
@@ -50,7 +50,8 @@ def _tables_of_whole_means() -> np.ndarray:
 
 def _small_mean(word: Vec, u: Vec, active: Vec, lam: Vec, tables: Pointer) -> Vec:
     """Poisson counts add: a table serves the whole part of the mean, a short search the rest."""
-    whole = floor(lam := where(active, lam, 0.0))
+    # Another thread may change an array after its check, and this picks a table.
+    whole = floor(lam := where(active, maximum(lam, 0.0), 0.0))
     rest, first = lam - whole, whole.to(I32).to(I64) << _TABLE_BITS
     extra = search_upward(u, active, exp_regular(-rest), lambda k: rest * (1.0 / (k + 1.0)))
     return where(extra < 0, extra, extra + look_up(word, tables, constant(_TABLE_BITS, U64), first))

@@ -84,6 +84,9 @@ class Engine:
     """A keyed source of random words. It has no position: a `Generator` holds that."""
 
     _routines: tuple[Routine, Routine]
+    _seed_sequence: SeedSequence
+    _seed_words: np.ndarray
+    _entropy: Any
     # Unless it is 0, the key is simply so many words from the seed.
     _seed_words_in_key = 0
 
@@ -93,12 +96,26 @@ class Engine:
 
     @property
     def seed_sequence(self) -> SeedSequence:
-        """The seed, which also counts the children spawned."""
+        """The seed, which also counts the children spawned.
+
+        Setting it changes the key for every generator on this engine, at its present position.
+        """
         return self._seed_sequence
 
     @seed_sequence.setter
     def seed_sequence(self, seed: SeedSequence) -> None:
-        self._take(seed)
+        words, twin = self._seed_words, self._snapshot()
+        twin._take(seed_sequence(seed))  # it may refuse
+        # Native code holds the address of these words.
+        words[:] = twin._seed_words
+        self._seed_sequence, self._entropy = twin._seed_sequence, twin._entropy
+
+    def _snapshot(self) -> Self:
+        """A twin that keeps this key, for work that is done later."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _seed_words=self._seed_words.copy())
+        vars(twin).pop("_packed", None)
+        return twin
 
     def _take(self, seed: SeedSequence) -> None:
         # A SeedSequence keeps its caller's list, which may change.

@@ -15,7 +15,7 @@ from ..core.plan import Plan
 from ..core.rules import whole_number
 from ..engines import Engine
 from ..engines.base import STREAM_LENGTH
-from ..simd.mode import with_subnormals
+from ..simd.mode import in_default_mode
 from ..streams import Streams
 from .bit_generator import StreamBitGenerator
 from .fill import fill
@@ -53,7 +53,7 @@ def _sample(rng: "GeneratorBase", size: Size, dtype: DType, out: Out, dist: Dist
     return result.item() if size is None and not result.ndim else result
 
 
-@with_subnormals
+@in_default_mode
 def draw(
     law: type[Distribution],
     rng: "GeneratorBase",
@@ -69,7 +69,7 @@ def draw(
     return _sample(rng, size, dtype, out, law(*arguments) if shared else law._borrowing(*arguments))
 
 
-SAMPLE = SampleEntry(with_subnormals(_sample))
+SAMPLE = SampleEntry(in_default_mode(_sample))
 
 
 class GeneratorBase(np.random.Generator):
@@ -225,6 +225,7 @@ class GeneratorBase(np.random.Generator):
         chunk_size = whole_number("chunk_size", chunk_size, 1)
         plan, row = dist._plan(kind), math.prod(shape[1:])
         engine, start = self._stream.advance(math.prod(shape))
+        engine = engine._snapshot()
 
         inner = (*shape[1:], *dist.event_shape)
         buffer = None if copy else np.empty((min(chunk_size, shape[0]), *inner), kind)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
 from ..engines import Engine, Xoshiro
-from ..engines.base import GOLDEN, STREAM_LENGTH
+from ..engines.base import GOLDEN, STREAM_LENGTH, seed_sequence
 from .stream import Stream, read_state
 
 # Odd and irregular, so that jumps meet neither each other nor a round number of steps.
@@ -31,8 +31,13 @@ class StreamBitGenerator(np.random.PCG64):
     """
 
     def __init__(self, seed: Any = None) -> None:
-        engine = seed if isinstance(seed, Engine) else Xoshiro(seed)
-        self.stream, words = Stream(engine), _Words()
+        stream, words = self.__dict__.get("stream"), _Words()
+        if not isinstance(engine := seed, Engine):
+            engine = stream.engine._child(seed_sequence(seed)) if stream else Xoshiro(seed)
+        if stream:  # as in NumPy, a second call reseeds, and generators keep this object
+            stream.restart(engine)
+        else:
+            self.stream = Stream(engine)
         words.words = engine._seed_words
         super().__init__(words)  # type: ignore[arg-type]
 

@@ -22,7 +22,7 @@ from ..core.rules import COUNT, INT64_MAX, Rule, as_numbers, extremes, largest, 
 from ..distributions.gumbel import draw_gumbel
 from ..methods.shuffle import Distinct, distinct_indices
 from ..simd.elementary import log
-from ..simd.mode import with_subnormals
+from ..simd.mode import in_default_mode
 from ..simd.vec import I64, Vec
 from .base import DType, GeneratorBase, Out, Size, draw
 from .native import ENTRIES, LawEntry
@@ -141,7 +141,7 @@ def _leaders(times: np.ndarray, k: int) -> np.ndarray:
 
 
 class ChoiceMethods(GeneratorBase):
-    @with_subnormals
+    @in_default_mode
     def choice(
         self,
         a: ArrayLike,

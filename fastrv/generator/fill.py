@@ -6,13 +6,13 @@ from ..core.batch import Batch
 from ..core.distribution import require_fit
 from ..core.layout import CHUNK, pieces, write_range
 from ..core.plan import Plan
-from ..simd.mode import with_subnormals
+from ..simd.mode import in_default_mode
 from .narrowing import narrowed
 from .threads import QUICK_VALUES_PER_THREAD, VALUES_PER_THREAD, default_threads, share
 from .workers import fill_natively
 
 
-@with_subnormals
+@in_default_mode
 def fill(plan: Plan, batch: Batch, out: np.ndarray, threads: int | None) -> None:
     direct = out.dtype == plan.dtype and out.flags.c_contiguous
     if direct and 0 < out.size <= CHUNK and batch.count <= plan.chunk:

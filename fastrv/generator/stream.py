@@ -3,7 +3,7 @@
 import ctypes
 import os
 import time
-from _thread import RLock, get_ident
+from _thread import RLock
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..core.rules import whole_number
 from ..engines import ENGINES, Engine
 from ..engines.base import STREAM_LENGTH
 from ..simd.link import linked
+from ..simd.python import thread_id
 
 STATE_FORMAT = 1
 _native_mark = np.array([1])
@@ -77,7 +78,7 @@ class Stream:
     def exclusively(self, work: Callable[..., Any], *arguments: Any) -> Any:
         """Run `work` while no other thread, and no native call, touches the stream."""
         cell = self._cell
-        if cell.holder and cell.holder == get_ident() and cell.busy == _native_mark[0]:
+        if cell.holder and cell.holder == thread_id() and cell.busy == _native_mark[0]:
             return work(*arguments)
         _wanted.append(self)
         try:
@@ -131,6 +132,9 @@ class Stream:
 
     def spawn(self, count: int) -> list[Engine]:
         return self.exclusively(self.engine._spawn, count)
+
+    def restart(self, engine: Engine) -> None:
+        self.exclusively(self._move, engine, 0)
 
     def seek(self, position: int) -> None:
         self.exclusively(self._move, None, _checked_position(position))

@@ -5,8 +5,6 @@ The caller takes pieces too, and does not wait for a worker that has yet to wake
 
 from __future__ import annotations
 
-import os
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -18,7 +16,7 @@ from ..core.plan import Plan, working_memory
 from ..simd.flow import Locals, count_up, if_any, return_if, while_any
 from ..simd.link import address_of, address_of_bytes, linked
 from ..simd.memory import Pointer
-from ..simd.python import c_call, nanoseconds, without_gil
+from ..simd.python import c_call, may_handle_signals, nanoseconds, without_gil
 from ..simd.records import Record
 from ..simd.routine import call, routine
 from ..simd.vec import I64, Vec, maximum, minimum, where, word
@@ -74,16 +72,6 @@ class _Seat(Record):
     worker: Vec
 
 
-_main = np.array([threading.main_thread().ident], np.uint64)
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _main.fill(threading.get_ident()))
-
-
-@linked
-def _main_thread() -> np.ndarray:
-    return _main
-
-
 @linked
 def _last_end() -> np.ndarray:
     """When the last fill ended that was long enough to share."""
@@ -126,7 +114,7 @@ def _help(task: Vec, rank: Vec, space: Vec) -> None:
 
 def _lead(task: _Task) -> Vec:
     """Returns whether a signal's handler raised. It runs while the workers go on."""
-    is_main = c_call("PyThread_get_thread_ident") == Pointer(_main_thread(), I64)[0]
+    is_main = may_handle_signals()
     at, mark = Locals(heard=nanoseconds(), raised=0), Pointer(native_mark(), I64)[0]
     with without_gil() as thread:
 

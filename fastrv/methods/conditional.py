@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..core.callables import UserFunction, require_callable
 from ..core.cutting import require_uncut
 from ..core.distribution import Distribution, require_distribution
 from ..core.quiet import quietly
+from ..simd.forking import cached_property
 from .composite import Composite, store, trial_batch, trial_values, values_of, widened
 
 _TRIAL = 128

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,9 @@ from ..core.plan import Plan, Steps
 from ..core.rows import Lookup
 from ..core.rules import WEIGHTS
 from ..simd.flow import Variable, while_any
+from ..simd.forking import cached_property
 from ..simd.memory import Pointer
-from ..simd.mode import TINIEST, with_subnormals
+from ..simd.mode import TINIEST, in_default_mode
 from ..simd.vec import F64, I64, Vec, constant
 
 MAX_WEIGHTS = 2**30
@@ -121,7 +121,7 @@ class Discrete(Distribution):
         weights = self._scaled()[self._search_order()]
         return float(weights @ np.arange(1, len(weights) + 1) / weights.sum())
 
-    @with_subnormals
+    @in_default_mode
     def ppf(self, u: ArrayLike) -> Any:
         """Invert the cumulative chances, taken in the order of the table, for any method.
 

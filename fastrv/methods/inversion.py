@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,8 @@ from ..core.pickling import remade_by_pickle
 from ..core.plan import Plan, Steps
 from ..core.rules import Rule
 from ..distributions.uniform import Uniform
-from ..simd.mode import with_subnormals
+from ..simd.forking import cached_property
+from ..simd.mode import in_default_mode
 from ..simd.vec import F64
 from ..tables import functions
 from ..tables.inverse import Inverse
@@ -74,7 +74,7 @@ class Inversion(Distribution):
             require_agreement("ppf", original, trial.draws, trial.output, trial.is_defined)
 
     @staticmethod
-    @with_subnormals
+    @in_default_mode
     def from_pdf(
         pdf: Callable[[np.ndarray], ArrayLike],
         support: tuple[float, float] = (-math.inf, math.inf),
@@ -111,7 +111,7 @@ class Inversion(Distribution):
         return InverseTable._of(functions.from_pdf(pdf, support, tolerance, places))
 
     @staticmethod
-    @with_subnormals
+    @in_default_mode
     def from_logpdf(
         logpdf: Callable[[np.ndarray], ArrayLike],
         support: tuple[float, float] = (-math.inf, math.inf),
@@ -151,7 +151,7 @@ class Inversion(Distribution):
         )
 
     @staticmethod
-    @with_subnormals
+    @in_default_mode
     def from_cdf(
         cdf: Callable[[np.ndarray], ArrayLike],
         support: tuple[float, float] = (-math.inf, math.inf),
@@ -269,7 +269,7 @@ class InverseTable(Inversion):
         """From a table that has passed the gate."""
         return cls(table.inverse.rows, table.inverse.support, table.u_error)
 
-    @with_subnormals
+    @in_default_mode
     def ppf(self, u: ArrayLike) -> Any:
         """Evaluate the fitted quantile function.
 

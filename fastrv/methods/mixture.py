@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from ..core.distribution import Branch, Distribution
 from ..core.law import Law, frozen
 from ..core.pickling import remade_by_pickle
 from ..core.plan import Plan
+from ..simd.forking import cached_property
 from .composite import Composite, checked_components, values_of, widened
 from .discrete import Discrete
 from .nesting import bottom_up

@@ -21,7 +21,7 @@ from ..distributions.uniform import Uniform
 from ..engines import Xoshiro
 from ..engines.base import Seed
 from ..simd.jit import jit
-from ..simd.mode import with_subnormals
+from ..simd.mode import in_default_mode
 from ..simd.vec import F64, I64
 from ..tables.float_range import lost_place
 from ..tables.functions import TAKES_LOGARITHMS
@@ -230,7 +230,7 @@ class Rejection(Nested):
     def _own_range(self) -> tuple[float, float] | None:
         return self.proposal._integer_range()
 
-    @with_subnormals
+    @in_default_mode
     def acceptance_rate(self, proposals: int = 10**6, seed: Seed = 0) -> float:
         """Measure the share of proposals that are accepted.
 

@@ -6,7 +6,6 @@ import math
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -26,6 +25,7 @@ from ..distributions.normal import Normal
 from ..distributions.truncated_normal import truncated_normal
 from ..distributions.uniform import least_float32
 from ..simd.elementary import next_below, raised_to
+from ..simd.forking import cached_property
 from ..simd.memory import Pointer
 from ..simd.vec import F32, F64, I64, Vec, where
 from ..tables import continuous, lattice

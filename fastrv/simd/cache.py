@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from .compiler import code_generator, compiling, is_compiling
+from .forking import imported
 from .loader import likely_target
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -109,7 +110,7 @@ def _versions() -> tuple[Any, ...]:
     try:
         numba: Any = _digest(Path(spec.origin).with_name("_version.py").read_bytes())  # type: ignore[union-attr, arg-type]
     except (OSError, AttributeError, TypeError):
-        numba = importlib.import_module("numba").__version__
+        numba = imported("numba").__version__
     return sys.version, numba, llvmlite.__version__, numpy.__version__
 
 

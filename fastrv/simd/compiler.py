@@ -1,6 +1,5 @@
 """What surrounds every use of Numba's compiler: its lock, signals, and its private calls."""
 
-import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -8,6 +7,8 @@ from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any
+
+from .forking import imported
 
 TESTED = "Numba 0.61 to 0.68, with llvmlite 0.44 to 0.50"
 _STOPPING = "SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGALRM", "SIGUSR1", "SIGUSR2", "SIGXCPU"
@@ -56,15 +57,8 @@ def _signals_held() -> Iterator[None]:
 
 @cache
 def _lock() -> Any:
-    """Numba's compiler lock, arranged so that a forked child never inherits it held."""
     with _signals_held():
-        from numba.core.compiler_lock import global_compiler_lock as lock
-
-    if hasattr(os, "register_at_fork"):
-        os.register_at_fork(
-            before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
-        )
-    return lock
+        return imported("numba.core.compiler_lock").global_compiler_lock
 
 
 _inside = ContextVar("compiling", default=False)

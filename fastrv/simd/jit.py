@@ -7,7 +7,7 @@ from typing import Any
 
 from . import cache as disk
 from .compiler import compiling
-from .mode import with_subnormals
+from .mode import in_default_mode
 
 
 class Deferred:
@@ -20,7 +20,7 @@ class Deferred:
     def load(self) -> Any:
         if self._built is None:
             with compiling():
-                self._built = self._built or with_subnormals(self._build)()
+                self._built = self._built or in_default_mode(self._build)()
         return self._built
 
     def __call__(self, *arguments: Any) -> Any:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
+from .forking import imported, unforked
 from .vec import I64, Vec, builder, is_tracing, llvm_type, tracing
 
 # The name of a linked function, and its arguments.
@@ -77,10 +78,9 @@ def links_in(package: str) -> list[Link]:
 
 def resolve(links: Iterable[Link]) -> None:
     """Define the symbols. Call it before their machine code is loaded."""
-    from llvmlite.binding import add_symbol
-
     with tracing(None):
         for name, arguments in links:
             target = _FUNCTIONS[name](*arguments)
             address = address_of(target) if isinstance(target, np.ndarray) else target
-            add_symbol(_symbol((name, arguments)), address)
+            with unforked:
+                imported("llvmlite.binding").add_symbol(_symbol((name, arguments)), address)

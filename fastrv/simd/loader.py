@@ -1,23 +1,22 @@
 """Loads cached machine code with LLVM alone. Importing Numba takes longer than most scripts run."""
 
 import os
-import threading
 from functools import cache
 from typing import Any
 
-_lock = threading.RLock()
+from .forking import imported, unforked
+
 _addresses: dict[str, int] = {}
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-    )
 
 
 @cache
 def likely_target() -> tuple[str, str, str]:
     """The processor that Numba would compile for. Code for it runs here, even if that is wrong."""
-    import llvmlite.binding as llvm
+    with unforked:
+        return _target(imported("llvmlite.binding"))
 
+
+def _target(llvm: Any) -> tuple[str, str, str]:
     name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
     if features is None:
         try:
@@ -29,8 +28,7 @@ def likely_target() -> tuple[str, str, str]:
 
 @cache
 def _engine() -> Any:
-    import llvmlite.binding as llvm
-
+    llvm = imported("llvmlite.binding")
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
@@ -39,11 +37,11 @@ def _engine() -> Any:
 
 
 def address_in(object_code: bytes, symbol: str) -> int:
-    from llvmlite.binding import ObjectFileRef
-
-    with _lock:
+    with unforked:
         if symbol not in _addresses:
-            _engine().add_object_file(ObjectFileRef.from_data(object_code))
+            _engine().add_object_file(
+                imported("llvmlite.binding").ObjectFileRef.from_data(object_code)
+            )
             _engine().finalize_object()
             _addresses[symbol] = _engine().get_function_address(symbol)
         return _addresses[symbol]

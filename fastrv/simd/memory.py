@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 from llvmlite import ir
 
+from .forking import imported
 from .vec import I32, I64, Operand, Vec, builder, concatenate, constant, llvm_type, shuffle, word
 
 ROW_LENGTH = 8
@@ -15,9 +16,7 @@ ROW_LENGTH = 8
 
 @cache
 def _has_opaque_pointers() -> bool:
-    from llvmlite.binding import llvm_version_info
-
-    return llvm_version_info[0] >= 17
+    return imported("llvmlite.binding").llvm_version_info[0] >= 17
 
 
 def pointer_to(kind: ir.Type) -> ir.Type:

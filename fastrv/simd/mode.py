@@ -1,13 +1,15 @@
-"""Keeps subnormal numbers at work, whatever mode another library has left the thread in.
+"""Keeps arithmetic in its default mode, whatever another library has left the thread in.
 
-Code built with fast-math can switch a process to flush-to-zero when it is loaded. Comparisons,
-NumPy, kernels and even LLVM's folding of constants then give other results.
+Code built with fast-math can switch a process to flush-to-zero when it is loaded, and interval
+arithmetic changes the rounding. NumPy, kernels and even the folding of constants then give other
+results.
 """
 
 import ctypes
 import struct
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, wraps
 from typing import Any, TypeVar
 
@@ -15,11 +17,15 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # From its bits: arithmetic could flush it.
 TINIEST: float = struct.unpack("<d", struct.pack("<q", 1))[0]
-_DENORMAL_CONTROL = 0x03000000
+# Windows' bits for subnormals and for rounding.
+_CONTROLS = 0x03000300
+_ONE, _QUARTER_ULP = 1.0, 1 / 2**54
 
 
-def is_flushing() -> bool:
-    return TINIEST + TINIEST == 0.0
+def is_default_mode(tiniest: Any = TINIEST, one: Any = _ONE) -> Any:
+    """Traced code brings numbers of its own, which the compiler must not know."""
+    rounds_to_nearest = one + 3 * _QUARTER_ULP > one + _QUARTER_ULP
+    return rounds_to_nearest & (tiniest + tiniest != 0.0)
 
 
 @cache
@@ -32,8 +38,8 @@ def _use_default_mode() -> Callable[[], Any]:
     library = _c_library()
     if sys.platform == "win32":
         control = library._controlfp(0, 0)
-        library._controlfp(0, _DENORMAL_CONTROL)
-        return lambda: library._controlfp(control, _DENORMAL_CONTROL)
+        library._controlfp(0, _CONTROLS)
+        return lambda: library._controlfp(control, _CONTROLS)
     saved = ctypes.create_string_buffer(256)
     library.fegetenv(saved)
     if sys.platform == "darwin":
@@ -43,21 +49,28 @@ def _use_default_mode() -> Callable[[], Any]:
     return lambda: library.fesetenv(saved)
 
 
-def with_subnormals(function: _Function) -> _Function:
-    """Run a function in the default mode, and then give the thread its own back."""
+@contextmanager
+def default_mode() -> Iterator[None]:
+    """The thread gets its own mode back afterwards."""
+    restore = None if is_default_mode() else _use_default_mode()
+    try:
+        if not is_default_mode():
+            raise RuntimeError(
+                "this thread flushes subnormals to zero or does not round to nearest, and fastrv "
+                "cannot stop it"
+            )
+        yield
+    finally:
+        if restore:
+            restore()
 
+
+def in_default_mode(function: _Function) -> _Function:
     @wraps(function)
     def guarded(*arguments: Any, **options: Any) -> Any:
-        if not is_flushing():
+        if is_default_mode():
             return function(*arguments, **options)
-        restore = _use_default_mode()
-        try:
-            if is_flushing():
-                raise RuntimeError(
-                    "this thread flushes subnormals to zero, and fastrv cannot stop it"
-                )
+        with default_mode():
             return function(*arguments, **options)
-        finally:
-            restore()
 
     return guarded  # type: ignore[return-value]

@@ -12,7 +12,6 @@ import math
 import operator
 import threading
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from llvmlite import ir
 
 from .extremes import traced_scan
 from .flow import Locals, count_up, if_any
+from .forking import cached_property
 from .link import address_of
 from .memory import Pointer, on_stack
 from .vec import (

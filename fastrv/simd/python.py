@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from .link import linked
 from .memory import on_stack
 from .routine import call, call_with_float
-from .vec import Vec
+from .vec import Vec, word
 
 # Their places in the table of NumPy's C interface, which its ABI fixes.
 _NUMPY_FUNCTIONS = {"PyArray_Scalar": 60, "PyArray_NewFromDescr": 94}
@@ -47,3 +47,14 @@ def nanoseconds() -> Vec:
         return c_call("_PyTime_GetMonotonicClock")
     c_call("PyTime_MonotonicRaw", (now := on_stack(1)).address)
     return now[0]
+
+
+# The system's own thread, which `threading.get_ident` is not once gevent has patched it.
+thread_id = ctypes.PYFUNCTYPE(ctypes.c_ulong)(("PyThread_get_thread_ident", ctypes.pythonapi))
+
+
+def may_handle_signals() -> Vec:
+    """Whether this is the main thread. Where Python does not say, any thread may be."""
+    if not hasattr(ctypes.pythonapi, "_PyOS_IsMainThread"):
+        return word(1) != 0
+    return c_call("_PyOS_IsMainThread") & 1 != 0

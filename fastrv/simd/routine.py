@@ -3,17 +3,17 @@
 import ctypes
 import hashlib
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 from llvmlite import ir
 
 from . import cache as disk
 from .compiler import code_generator, compiling
+from .forking import cached_property
 from .link import Link, linked, links_of, resolve
 from .loader import address_in
 from .memory import pointer_to
-from .mode import with_subnormals
+from .mode import in_default_mode
 from .vec import I64, Vec, builder, call_llvm, is_tracing, llvm_type, tracing, word
 
 MAX_LANES = 32
@@ -91,7 +91,7 @@ class Routine:
             target.ret(word(0 if result is None else result).value)
         return facts
 
-    @with_subnormals
+    @in_default_mode
     def compile(self, for_inlining: bool = False) -> tuple[Any, Any, list[Link]]:
         """Compile without the cache; return Numba's code library, the facts and the links."""
         library = code_generator().create_library(self._symbol)

@@ -21,7 +21,7 @@ from ..core.loop import MARGIN_OF_PROPOSALS
 from ..simd.cache import USERS
 from ..simd.flow import Locals, count_up, if_any, return_now, while_any
 from ..simd.memory import Pointer
-from ..simd.mode import with_subnormals
+from ..simd.mode import in_default_mode
 from ..simd.paths import Number, explore
 from ..simd.routine import Routine, routine
 from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, fma, word
@@ -191,7 +191,7 @@ def _one_array(words: list[Any]) -> np.ndarray:
     return np.concatenate([head, *tables]).view(I64)
 
 
-@with_subnormals
+@in_default_mode
 def prepared(dist: Distribution) -> tuple[Form, np.ndarray]:
     """The object's form, and one array that holds all it needs. Both are kept."""
     if (known := dist.__dict__.get("_for_streams")) is not None:

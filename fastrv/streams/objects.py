@@ -6,6 +6,7 @@ import importlib
 import inspect
 import operator
 import struct
+import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +15,9 @@ import numpy as np
 from ..core.distribution import Distribution, require_distribution
 from ..core.rules import as_numbers, whole_number
 from ..engines import Engine
-from ..simd.compiler import numba_internals
+from ..simd.compiler import compiling
 from ..simd.link import address_of
-from ..simd.mode import with_subnormals
+from ..simd.mode import in_default_mode
 from ..simd.routine import Routine
 from ..simd.vec import F64, I64, U64
 from . import picks
@@ -28,8 +29,10 @@ _FAILURE = State._fields["failure"]
 
 
 def _extension() -> Any:
-    with numba_internals():
-        return importlib.import_module("fastrv.streams.extension")
+    if not hasattr(module := sys.modules.get("fastrv.streams.extension"), "_choice"):
+        with compiling():
+            module = importlib.import_module("fastrv.streams.extension")
+    return module
 
 
 class Streams:
@@ -143,7 +146,7 @@ class Stream:
     def _numba_type_(self) -> Any:
         return _extension().STREAM
 
-    @with_subnormals
+    @in_default_mode
     def _run(self, routine: Routine, dtype: np.dtype, *words: int) -> Any:
         bits = routine.call_holding_gil(address_of(self._state), *words)
         if failure := self._state.item(_FAILURE):

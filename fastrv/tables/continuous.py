@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from ..core.callables import UserFunction
 from ..core.law import Law
 from ..core.quiet import quietly
+from ..simd.forking import cached_property
 from .functions import SCAN_OFFSET, fit_density, integrate_again
 from .gate import AGREEMENT, Promise, Witness, admit, require_same_density
 from .grids import Function, Interval, scan_points

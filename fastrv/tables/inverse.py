@@ -11,7 +11,7 @@ from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.plan import Plan, evaluate
 from ..simd.memory import ROW_LENGTH, Pointer
-from ..simd.vec import Vec, clamp, polynomial
+from ..simd.vec import Vec, clamp, maximum, minimum, polynomial
 from .grids import Interval
 
 
@@ -30,7 +30,8 @@ def _sample(draw: Draw, rows: Pointer, upper: Pointer, guide: Pointer, ends: Poi
 def _quantile(
     draw: Draw, u: Vec, rows: Pointer, upper: Pointer, guide: Pointer, ends: Pointer
 ) -> Vec:
-    return _evaluate(u, rows, upper, guide, ends)
+    # Another thread may change an array after its check.
+    return _evaluate(minimum(maximum(u, 0.0), 1.0), rows, upper, guide, ends)
 
 
 class Inverse:

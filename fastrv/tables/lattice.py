@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..core.law import Law
 from ..core.layout import pieces
 from ..core.quiet import quietly
 from ..core.rules import INT64_MAX
+from ..simd.forking import cached_property
 from ..simd.vec import I64
 from .continuous import UNDERFLOW
 from .grids import Function, octaves

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from ..core.layout import pieces
+from ..simd.forking import cached_property
 from ..simd.vec import I64
 from .grids import Function
 

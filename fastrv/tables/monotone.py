@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from ..core.callables import UserFunction
 from ..core.law import frozen
 from ..core.quiet import quietly
+from ..simd.forking import cached_property
 from .grids import octaves
 from .portions import Portion
 

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ import numpy as np
 from ..core.distribution import scipy_stats
 from ..core.law import Law, bisect, frozen
 from ..core.rules import INT64_MAX
+from ..simd.forking import cached_property
 from ..simd.vec import I64
 from . import continuous, lattice
 from .masses import Listing

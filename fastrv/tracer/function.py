@@ -14,7 +14,7 @@ from ..core.callables import require_callable
 from ..core.distribution import broadcast_shapes
 from ..core.plan import evaluate
 from ..core.rules import as_numbers
-from ..simd.mode import with_subnormals
+from ..simd.mode import in_default_mode
 from .gate import is_judging, require_agreement
 from .program import DTYPES, TRIAL_SIZE, Program
 from .value import Value, kind_of, trace
@@ -50,7 +50,7 @@ class Compiled:
         functools.update_wrapper(self, require_callable("function", function), updated=())
         self.function = function
 
-    @with_subnormals
+    @in_default_mode
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         original = self.original
         if (original and is_judging.get()) or any(

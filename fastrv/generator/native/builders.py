@@ -9,12 +9,13 @@ from __future__ import annotations
 import inspect
 import sys
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 from ...core.distribution import Distribution
 from ...core.parameters import Parameter
 from ...simd.flow import return_now
+from ...simd.forking import cached_property
 from ...simd.memory import Pointer
 from ...simd.paths import Array, Broadcasting, Number, explore
 from ...simd.records import Packed

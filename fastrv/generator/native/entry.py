@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...core.distribution import Distribution
-from ...core.locks import fork_safe_lock
+from ...simd.forking import fork_safe_lock
 from ...simd.records import Packed
 from ...simd.vec import I64
 from ..narrowing import DTYPES, code_of

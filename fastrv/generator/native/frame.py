@@ -17,6 +17,7 @@ from ...engines.base import STREAM_LENGTH, Keyed
 from ...simd.flow import Locals, if_any, return_if
 from ...simd.link import linked
 from ...simd.memory import Pointer, copy_bytes, on_stack
+from ...simd.mode import is_default_mode
 from ...simd.python import c_call
 from ...simd.records import Packed, Record
 from ...simd.routine import call, routine
@@ -62,11 +63,12 @@ class Settings(Record):
 class _Shared(Record):
     in_use: Vec
     tiniest: Vec
+    one: Vec
 
 
 @linked
 def _shared() -> np.ndarray:
-    return np.array([0, 1])
+    return np.array([0, 1, np.float64(1).view(I64)])
 
 
 @linked
@@ -117,13 +119,14 @@ class Call(Job):
 def _enter(bound: Vec, address: Vec, count: Vec) -> Vec:
     (fallback_and_settings, _), arguments = items_of(bound), Pointer(address, I64)
     settings, shared = Settings(ArrayObject(fallback_and_settings[1]).data), _Shared(_shared())
-    cell, tiniest = Cell(c_call("PyLong_AsLongLong", arguments[1])), shared.tiniest.view(F64)
+    cell = Cell(c_call("PyLong_AsLongLong", arguments[1]))
+    is_usual = is_default_mode(shared.tiniest.view(F64), shared.one.view(F64))
     is_free = ((cell.busy | cell.wanted | shared.in_use) == 0) & (cell.dense != 0)
     has_room = cell.position.view(U64) <= STREAM_LENGTH - MOST_ELEMENTS
-    with if_any(is_free & has_room & ((tiniest + tiniest).view(I64) != 0)):
+    with if_any(is_free & has_room & is_usual):
         cell.busy, shared.in_use = Pointer(native_mark(), I64)[0], word(1)
         job = Call.local(
-            engine=windowed(cell.engine, cell.serial).address,
+            engine=windowed(cell.engine, cell.serial ^ Pointer(cell.key, I64)[0]).address,
             generator=arguments[0],
             cell=cell.address,
             start=cell.position,

@@ -21,7 +21,7 @@ _WINDOWS, _LENGTH, _HEAD_WORDS = 512, 512, 8
 
 class _Source(Record):
     engine: Vec
-    # A number that no other engine has had.
+    # A number that no other engine has had, nor this one under another seed.
     serial: Vec
 
 
