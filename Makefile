@@ -45,7 +45,7 @@ quality: .venv-test/ready
 	.venv-test/bin/pytest -q -n auto -m slow -rP
 
 packages: .venv-packages/ready
-	.venv-packages/bin/pytest -q -m packages tests/test_packages.py
+	.venv-packages/bin/pytest -q -m packages tests/project/test_packages.py
 
 clean:
 	rm -rf .venv-* $(RUNS) x.npy

@@ -6,7 +6,7 @@ Start with `default_rng`. The submodules `fastrv.dask` and `fastrv.plot` need th
 import importlib
 from typing import Any
 
-from .simd.mode import default_mode
+from .host.float_mode import default_mode
 
 # Constants are worked out as the modules load.
 with default_mode():

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from .core.batch import Batch
 from .core.distribution import Distribution
-from .core.layout import CHUNK, pieces
-from .core.plan import Plan
 from .engines import Engine
-from .extras import require
 from .generator import Generator
 from .generator.base import DType, Size
-from .generator.fill import fill
 from .generator.request import resolve
-from .simd.forking import cached_property, fork_safe_lock
+from .host.extras import require
+from .host.forking import cached_property, fork_safe_lock
+from .runtime.batch import Batch
+from .runtime.layout import CHUNK, pieces
+from .runtime.plan import Plan
+from .runtime.threads.fill import fill
 
 __all__ = ["sample"]
 

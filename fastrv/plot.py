@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .core.law import Law
 from .core.rules import whole_number
 from .diagnostics import as_reference, as_values
 from .engines import Engine
-from .extras import require
 from .generator import Generator
+from .host.extras import require
+from .tables.scipy_view import Law
 
 __all__ = ["hist", "qq", "scatter"]
 

@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from .core.distribution import broadcast_shapes
 from .core.draw import Draw
 from .core.formula import Formula
-from .core.kernel import Kernel
-from .core.plan import evaluate
 from .core.rules import POSITIVE_PROBABILITY, PROBABILITY, Rule, one_of, whole_number
 from .distributions.normal import hastings_quantile, polar_pair
-from .simd.elementary import log, sincos_turns
-from .simd.mode import in_default_mode
-from .simd.special import normal_quantile
+from .host.float_mode import in_default_mode
+from .maths.elementary import log, sincos_turns
+from .maths.special import normal_quantile
+from .runtime.kernel import Kernel
+from .runtime.plan import evaluate
 from .simd.vec import I64, Vec, minimum, sqrt, where
 
 __all__ = ["box_muller", "normal_ppf", "polar", "split_digits"]

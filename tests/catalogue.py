@@ -4,8 +4,7 @@ import numpy as np
 from scipy import special
 
 import fastrv as f
-
-from .cases import CASES
+from tests.cases import CASES
 
 
 def _beta22(x):

@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, settings
 
 import fastrv
 from fastrv import cli
-from fastrv.simd import cache
+from fastrv.compiler import cache
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 

@@ -10,9 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import fastrv
-
-from .catalogue import FROZEN
-from .support import ENGINES
+from tests.catalogue import FROZEN
+from tests.support import ENGINES
 
 FILE = Path(__file__).parent / "fixtures" / "digests.json"
 ALL_ENGINES = ENGINES | {

@@ -8,10 +8,9 @@ import numba
 import numpy as np
 
 import fastrv as f
-
-from .cases import CASES
-from .catalogue import FROZEN
-from .digests import FILE
+from tests.cases import CASES
+from tests.catalogue import FROZEN
+from tests.digests import FILE
 
 PINNED = FILE.parent / "streams.json"
 ENGINES = f.Xoshiro, f.Philox

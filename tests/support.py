@@ -11,10 +11,10 @@ import numpy as np
 from scipy import stats
 
 import fastrv
+from fastrv.compiler.routine import Routine
 from fastrv.engines import Engine, xoshiro
 from fastrv.simd.flow import count_up
 from fastrv.simd.memory import Pointer
-from fastrv.simd.routine import Routine
 from fastrv.simd.vec import U64
 
 ROOT = Path(__file__).resolve().parent.parent

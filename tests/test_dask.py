@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 
 import fastrv
 import fastrv.dask
-
-from .cases import CASES
+from tests.cases import CASES
 
 DISTS = [
     fastrv.Normal(),

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from .. import __version__
-from ..simd.compiler import STOPPING_SIGNALS
+from ..compiler.numba_access import STOPPING_SIGNALS
 from . import commands
 from .console import claim_standard_streams, silence, tell
 from .errors import UsageError, closest

@@ -16,7 +16,7 @@ import numpy as np
 from ..core.distribution import Distribution
 from ..engines import LCG, Engine, Philox, Xoshiro
 from ..generator import Generator
-from ..generator.documentation import parameter_section
+from ..generator.docstrings import parameter_section
 from .console import tell
 from .errors import UsageError, closest
 from .expression import is_expression, parse

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from .. import diagnostics
+from ..compiler import cache
+from ..compiler.jit import JITTED
+from ..compiler.routine import ROUTINES
 from ..core.distribution import Distribution
 from ..core.formula import FORMULAS
-from ..core.layout import CHUNK
-from ..core.words import raw_words
+from ..diagnostics.raw_words import raw_words
 from ..engines.base import STREAM_LENGTH
-from ..extras import require
 from ..generator import Generator
-from ..generator.native import LawEntry
-from ..simd import cache
-from ..simd.jit import JITTED
-from ..simd.routine import ROUTINES
+from ..host.extras import require
+from ..native import LawEntry
+from ..runtime.layout import CHUNK
 from . import console
 from .arguments import (
     Parser,

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..extras import require
+from ..host.extras import require
 from .cells import are_labels, array_of, joined
 from .errors import UsageError
 from .sheets import Hints, Sheet

@@ -13,8 +13,8 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from ..core.layout import CHUNK, pieces
-from ..extras import require
+from ..host.extras import require
+from ..runtime.layout import CHUNK, pieces
 from .errors import UsageError, closest
 
 # Long enough to repay starting threads.

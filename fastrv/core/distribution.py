@@ -11,14 +11,14 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ..simd.compiler import compiling
-from ..simd.forking import cached_property, imported
-from ..simd.mode import in_default_mode
+from ..compiler.numba_access import compiling
+from ..host.float_mode import in_default_mode
+from ..host.forking import cached_property, imported
+from ..runtime.layout import frozen_copy
+from ..runtime.plan import Plan
 from ..simd.vec import F32, F64, I64
 from .inline import is_inlining
-from .layout import frozen_copy
 from .pickling import compact
-from .plan import Plan
 from .rules import Rule, one_of
 
 _DEEPEST_PRINTED = 4
@@ -133,7 +133,9 @@ class Distribution:
         if (known := self.__dict__.get("_numba_type")) is not None:
             return known
         with compiling():
-            return importlib.import_module("fastrv.streams.extension").type_of_distribution(self)
+            return importlib.import_module("fastrv.streams.jitted.methods").type_of_distribution(
+                self
+            )
 
     @_set_up
     def _new_plan(self, dtype: np.dtype) -> Plan:

@@ -5,20 +5,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..compiler.routine import MAX_LANES, has_avx512, vector_lanes
 from ..engines.base import ROW_STRIDE
-from ..simd.elementary import circle_coordinate, circle_point, finish_log, start_log, unit_interval
+from ..maths.elementary import circle_coordinate, circle_point, finish_log, start_log, unit_interval
 from ..simd.flow import if_any, patch, return_now
 from ..simd.memory import Pointer
 from ..simd.passes import Passes
-from ..simd.routine import MAX_LANES, has_avx512, vector_lanes
-from ..simd.vec import (
-    BOOL,
-    F64,
-    I64,
-    Vec,
-    lane_numbers,
-    sqrt,
-)
+from ..simd.vec import BOOL, F64, I64, Vec, lane_numbers, sqrt
 
 _Values = TypeVar("_Values", Vec, tuple[Vec, Vec], tuple[Vec, ...])
 # Each takes some of the stack.

@@ -8,31 +8,20 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..compiler.cache import USERS
+from ..compiler.link import linked
+from ..compiler.routine import Routine, vector_lanes
 from ..engines.base import FULL_WORDS
-from ..simd.cache import USERS
+from ..runtime.job import Job
+from ..runtime.kernel import Compiled, Kernel
+from ..runtime.parameters import Column
+from ..runtime.plan import Watch
 from ..simd.flow import Variable
-from ..simd.link import linked
 from ..simd.memory import Pointer
 from ..simd.passes import in_passes
-from ..simd.routine import Routine, vector_lanes
-from ..simd.vec import (
-    BOOL,
-    F64,
-    I64,
-    U64,
-    Vec,
-    constant,
-    interleave,
-    intrinsic,
-    is_tracing,
-    where,
-)
+from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, interleave, intrinsic, is_tracing, where
 from .draw import Draw, listed
 from .inline import Inline, is_inlining
-from .job import Job
-from .kernel import Compiled, Kernel
-from .parameters import Column
-from .plan import Watch
 
 # A formula's annotations give the types of its parameters: `Vec` is float64, `Int` is int64,
 # and a `Pointer` is a table that all elements share.

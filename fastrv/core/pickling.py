@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .layout import without_repeats
+from ..runtime.layout import without_repeats
 
 
 class _Broadcast:

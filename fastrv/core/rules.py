@@ -16,11 +16,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..simd.extremes import ends_of
-from ..simd.mode import TINIEST
-from ..simd.paths import Array, Number, somewhere
+from ..compiler.array_scans import ends_of
+from ..compiler.paths import Array, Number, somewhere
+from ..host.float_mode import TINIEST
+from ..runtime.layout import CHUNK, without_repeats
 from ..simd.vec import is_tracing
-from .layout import CHUNK, without_repeats
 
 INT64_MAX = 2**63 - 1
 

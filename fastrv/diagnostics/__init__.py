@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.distribution import scipy_stats
-from ..core.law import Law
-from ..core.quiet import quietly
 from ..core.rules import Rule
-from ..simd.mode import in_default_mode
+from ..host.float_mode import in_default_mode
+from ..host.silence import quietly
+from ..tables.scipy_view import Law
 from .against_law import Fit
 from .cells import Outcome
 from .ranks import against_sample, serial_correlation

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.distribution import scipy_stats
-from ..tables.portions import Curve, Portion
+from ..tables.restricted_laws import Curve, Portion
 from .cells import LEAST_EXPECTED, MOST_CELLS, Outcome, counts, outcome_of, pooled
 
 # How many steps of its type a sampler's rounding may move a float.

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..core.distribution import Distribution
-from ..core.law import OWN_FAMILY, Law, moments, quantile_moments
 from ..core.rules import INT64_MAX
-from ..tables.portions import Atoms, Counts, Portion, Range
-from ..tables.structure import portion_of
+from ..tables.decomposition import portion_of
+from ..tables.restricted_laws import Atoms, Counts, Portion, Range
+from ..tables.scipy_view import OWN_FAMILY, Law, moments, quantile_moments
 
 
 class _ByCdf(Portion):

@@ -4,7 +4,6 @@ from .beta import Beta
 from .binomial import Bernoulli, Binomial
 from .categorical import Categorical
 from .cauchy import StandardCauchy
-from .dirichlet import Dirichlet
 from .exponential import Exponential, StandardExponential
 from .fisher import F
 from .gamma import Chisquare, Gamma, Loggamma, StandardGamma
@@ -16,8 +15,6 @@ from .laplace import Laplace
 from .logistic import Logistic
 from .lognormal import Lognormal
 from .logseries import Logseries
-from .multinomial import Multinomial, MultivariateHypergeometric
-from .multivariate_normal import MultivariateNormal
 from .negative_binomial import NegativeBinomial
 from .noncentral import NoncentralChisquare, NoncentralF
 from .normal import Normal, StandardNormal
@@ -25,10 +22,13 @@ from .pareto import Pareto
 from .poisson import Poisson
 from .power import Power
 from .rayleigh import Rayleigh
-from .regions import Disk, Triangle
 from .student import StandardT
 from .triangular import Triangular
 from .uniform import Random, Uniform
+from .vectors.dirichlet import Dirichlet
+from .vectors.multinomial import Multinomial, MultivariateHypergeometric
+from .vectors.multivariate_normal import MultivariateNormal
+from .vectors.regions import Disk, Triangle
 from .vonmises import Vonmises
 from .wald import Wald
 from .weibull import Weibull

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..core.plan import Plan
 from ..core.rules import POSITIVE, Reals
-from ..simd.elementary import exp
+from ..maths.elementary import exp
+from ..runtime.plan import Plan
 from ..simd.flow import patch
 from ..simd.vec import Vec, fma, where
 from .gamma import gamma_parts, log_boost_ratio, needs_boost

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.alias import tabulated
+from ..compiler.paths import floor_of_product
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula, Int, quick
-from ..core.plan import Plan, evaluate
 from ..core.rules import COUNT, PROBABILITY, Reals, Wholes, largest
-from ..simd.elementary import exp, log1p
+from ..maths.alias import tabulated
+from ..maths.elementary import exp, log1p
+from ..maths.special import log_poisson
+from ..runtime.plan import Plan, evaluate
 from ..simd.flow import choose
-from ..simd.paths import floor_of_product
-from ..simd.special import log_poisson
 from ..simd.vec import F64, I64, Vec, floor, minimum, sqrt, where
 from .counting import Hat, excess_over, search_upward, transformed_rejection
 

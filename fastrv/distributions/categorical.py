@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import functions
-from ..core.batch import Batch
+from ..compiler.jit import jit
+from ..core import array_functions as functions
 from ..core.distribution import IntegerDistribution, scipy_stats
-from ..core.layout import CHUNK, pieces, row_chunks, without_repeats
-from ..core.plan import Plan, Steps
 from ..core.rules import WEIGHTS, Rule
-from ..simd.jit import jit
+from ..runtime.batch import Batch
+from ..runtime.layout import CHUNK, pieces, row_chunks, without_repeats
+from ..runtime.plan import Plan, Steps
 from ..simd.vec import I64
 from .uniform import Uniform
 

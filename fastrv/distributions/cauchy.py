@@ -8,7 +8,7 @@ from typing import Any
 from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..simd.elementary import circle_point
+from ..maths.elementary import circle_point
 from ..simd.vec import Vec
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ..compiler.routine import has_avx512
 from ..core.draw import Draw
 from ..core.rules import INT64_MAX
-from ..simd.elementary import ROUNDER, log_regular
+from ..maths.elementary import ROUNDER, log_regular
 from ..simd.flow import Variable, patch, while_any
-from ..simd.routine import has_avx512
 from ..simd.vec import F64, I64, U64, Vec, constant, floor, fma, intrinsic, maximum, minimum, where
 
 # No law that is searched has mass above 2**-64 this far out.

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import functions
+from ..core import array_functions as functions
 from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..core.plan import Plan
 from ..core.rules import NON_NEGATIVE, Reals
+from ..runtime.plan import Plan
 from ..simd.vec import F32, F64, Vec
 
 

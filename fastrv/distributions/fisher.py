@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..core.plan import Plan
 from ..core.rules import POSITIVE, Reals
-from ..simd.elementary import exp, log, log_regular
+from ..host.float_mode import TINIEST
+from ..maths.elementary import exp, log, log_regular
+from ..runtime.plan import Plan
 from ..simd.flow import patch
-from ..simd.mode import TINIEST
 from ..simd.vec import Vec, clamp
 from .gamma import Parts, gamma_parts, log_boost_ratio, needs_boost
 

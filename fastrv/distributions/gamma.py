@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..core.plan import Plan
 from ..core.rules import NON_NEGATIVE, POSITIVE, Reals, Rule
-from ..simd.elementary import exp, log, log1p, log_regular
+from ..maths.elementary import exp, log, log1p, log_regular
+from ..runtime.plan import Plan
 from ..simd.flow import patch
 from ..simd.vec import Vec, fma, minimum, polynomial, sqrt, where
 

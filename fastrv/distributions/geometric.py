@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..core.plan import Plan
 from ..core.rules import INT64_MAX, POSITIVE_PROBABILITY, Reals, smallest
-from ..simd.elementary import expm1, log1p
+from ..maths.elementary import expm1, log1p
+from ..runtime.plan import Plan
 from ..simd.flow import patch
 from ..simd.vec import I64, Vec, floor, minimum, where
 from .counting import saturated

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula, Int
-from ..core.plan import Plan
 from ..core.rules import COUNT, Rule, Wholes, anywhere, largest
-from ..simd.elementary import exp, log_regular
+from ..maths.alias import tabulated
+from ..maths.elementary import exp, log_regular
+from ..maths.special import log_poisson
+from ..runtime.plan import Plan
 from ..simd.flow import Variable, choose, patch, while_any
-from ..simd.special import log_poisson
 from ..simd.vec import F64, I32, I64, Vec, constant, floor, fma, maximum, minimum, sqrt, where
 from .counting import search_upward
 

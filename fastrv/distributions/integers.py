@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..compiler.paths import Array, Number
 from ..core.distribution import Distribution, integer_limits, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Int, quick
-from ..core.plan import Plan
 from ..core.rules import INT64_MAX, Rule, Wholes, anywhere, extremes, is_scalar
+from ..runtime.plan import Plan
 from ..simd.flow import Locals, if_any, patch
-from ..simd.paths import Array, Number
 from ..simd.vec import I64, U64, Vec, multiply_halves, multiply_wide, where
 
 # Up to this many values, an LCG's own words do, and give the textbook floor(kU).

@@ -10,7 +10,7 @@ from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import NON_NEGATIVE, REAL, Reals
-from ..simd.elementary import log_regular
+from ..maths.elementary import log_regular
 from ..simd.vec import Vec, fma
 
 

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..core.paired import paired
-from ..core.plan import Plan
 from ..core.rules import NON_NEGATIVE, REAL, Reals
-from ..simd.elementary import exp, exp_regular
+from ..maths.elementary import exp, exp_regular
+from ..runtime.nodes.paired import paired
+from ..runtime.plan import Plan
 from ..simd.vec import Vec, fma
 from .normal import BOX_MULLER, Normal
 

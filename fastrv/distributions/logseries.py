@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..core.plan import Plan
 from ..core.rules import INT64_MAX, Reals, Rule, largest
-from ..simd.elementary import exp, expm1, log, log1p, log_regular
+from ..maths.alias import tabulated
+from ..maths.elementary import exp, expm1, log, log1p, log_regular
+from ..runtime.plan import Plan
 from ..simd.flow import patch
 from ..simd.vec import Vec, floor
 from .counting import saturated

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.alias import tabulated
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..core.plan import Plan
 from ..core.rules import INT64_MAX, POSITIVE_PROBABILITY, Reals, Rule, anywhere, over_chunks
-from ..simd.mode import TINIEST
+from ..host.float_mode import TINIEST
+from ..maths.alias import tabulated
+from ..runtime.plan import Plan
 from ..simd.vec import Vec
 from .gamma import gamma_parts, needs_boost, scaled
 from .poisson import MAX_MEAN, poisson, upper_bound

@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..core.plan import Plan
 from ..core.rules import NON_NEGATIVE, POSITIVE, Reals
+from ..runtime.plan import Plan
 from ..simd.vec import Vec, fma, maximum, sqrt, where
 from .exponential import Exponential
 from .fisher import half_degrees, variance_ratio

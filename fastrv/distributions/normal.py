@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import functions
+from ..core import array_functions as functions
 from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..core.paired import paired
-from ..core.plan import Plan
 from ..core.rules import NON_NEGATIVE, REAL, Reals
-from ..simd.elementary import log_regular
+from ..maths.elementary import log_regular
+from ..maths.special import normal_quantile
+from ..runtime.nodes.paired import paired
+from ..runtime.plan import Plan
 from ..simd.flow import patch
-from ..simd.special import normal_quantile
 from ..simd.vec import F32, F64, Vec, copysign, fma, minimum, polynomial, sqrt
 
 BOX_MULLER, POLAR = range(2)

@@ -10,7 +10,7 @@ from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import POSITIVE, Reals
-from ..simd.elementary import expm1
+from ..maths.elementary import expm1
 from ..simd.vec import Vec
 
 

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.alias import HEAD, alias_table, look_up, tabulated
+from ..compiler.link import linked
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula, Int
-from ..core.plan import Plan, evaluate
 from ..core.rules import INT64_MAX, Reals, Rule, largest
-from ..simd.elementary import exp_regular, unit_interval
+from ..maths.alias import HEAD, alias_table, look_up, tabulated
+from ..maths.elementary import exp_regular, unit_interval
+from ..maths.special import log_poisson
+from ..runtime.plan import Plan, evaluate
 from ..simd.flow import choose
-from ..simd.link import linked
 from ..simd.memory import Pointer
-from ..simd.special import log_poisson
 from ..simd.vec import F64, I32, I64, U64, Vec, constant, floor, maximum, minimum, sqrt, where
 from .counting import Hat, excess_over, search_upward, transformed_rejection
 

@@ -14,7 +14,7 @@ from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import POSITIVE, Reals
-from ..simd.elementary import circle_coordinate, exp, expm1, log
+from ..maths.elementary import circle_coordinate, exp, expm1, log
 from ..simd.flow import patch
 from ..simd.vec import Vec, minimum, sqrt
 

@@ -10,9 +10,9 @@ import math
 
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..simd.elementary import expm1, log1p, log_regular
+from ..maths.elementary import expm1, log1p, log_regular
+from ..maths.special import normal_quantile
 from ..simd.flow import choose
-from ..simd.special import normal_quantile
 from ..simd.vec import F64, Vec, clamp, fma, minimum, sqrt, where
 
 

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import quick
-from ..core.plan import Plan
 from ..core.rules import REAL, Reals, anywhere, is_scalar
-from ..simd.elementary import next_below, raised_to
+from ..maths.elementary import next_below, raised_to
+from ..runtime.plan import Plan
 from ..simd.flow import patch
 from ..simd.vec import F32, F64, Vec, fma, maximum, minimum, where
 

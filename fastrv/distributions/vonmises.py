@@ -15,7 +15,7 @@ from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import NON_NEGATIVE, Reals, Rule
-from ..simd.elementary import HALF_PI, HALF_PI_REST, atan, circle_point, exp
+from ..maths.elementary import HALF_PI, HALF_PI_REST, atan, circle_point, exp
 from ..simd.vec import Vec, clamp, floor, fma, minimum, sqrt, where
 
 

@@ -13,8 +13,8 @@ from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import POSITIVE, Reals
+from ..host.float_mode import TINIEST
 from ..simd.flow import patch
-from ..simd.mode import TINIEST
 from ..simd.vec import Vec, fma, maximum, sqrt, where
 
 

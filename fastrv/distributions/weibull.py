@@ -10,7 +10,7 @@ from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import NON_NEGATIVE, Reals
-from ..simd.elementary import exp, log_regular
+from ..maths.elementary import exp, log_regular
 from ..simd.vec import Vec, where
 
 

@@ -14,7 +14,7 @@ from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import INT64_MAX, Reals, Rule, smallest
-from ..simd.elementary import LN2, exp, expm1, log1p
+from ..maths.elementary import LN2, exp, expm1, log1p
 from ..simd.vec import Vec, floor, minimum
 from .counting import saturated
 

@@ -20,10 +20,10 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.random import SeedSequence
 
-from ..simd.link import address_of
+from ..compiler.link import address_of
+from ..compiler.records import Packed, Record
+from ..compiler.routine import MAX_LANES, Routine
 from ..simd.memory import Pointer
-from ..simd.records import Packed, Record
-from ..simd.routine import MAX_LANES, Routine
 from ..simd.vec import U64, Vec
 
 Seed: TypeAlias = int | Sequence[int] | np.ndarray | np.integer | SeedSequence | None

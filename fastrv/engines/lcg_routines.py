@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..compiler.routine import Routine, routine
 from ..simd.flow import Variable, count_up, while_any
 from ..simd.memory import Pointer
-from ..simd.routine import Routine, routine
 from ..simd.vec import I64, U64, Vec, constant, lane_numbers, where
 from .base import FULL_WORDS, GOLDEN, ROW_STRIDE, load_sites, scramble
 from .modular import CONSTANT_COUNT, Mersenne31, Modulus, PowerOfTwo

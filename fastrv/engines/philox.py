@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..compiler.routine import routine
 from ..simd.flow import count_up
 from ..simd.memory import Pointer
-from ..simd.routine import routine
 from ..simd.vec import U64, Vec, align, interleave, lane_numbers, multiply_halves, where
 from .base import ROW_STRIDE, Engine, load_sites
 

@@ -1,8 +1,8 @@
 """An engine for trials of the user's functions, whose draws go far into both tails."""
 
+from ..compiler.routine import routine
 from ..simd.flow import count_up
 from ..simd.memory import Pointer
-from ..simd.routine import routine
 from ..simd.vec import U64, Vec, where
 from .xoshiro import Xoshiro
 

@@ -1,8 +1,8 @@
 """The default engine: xoshiro256++ lanes, seeded afresh for every tile."""
 
+from ..compiler.routine import has_avx512, routine
 from ..simd.flow import Variable, count_up, if_any
 from ..simd.memory import Pointer
-from ..simd.routine import has_avx512, routine
 from ..simd.vec import U64, Vec, concatenate, lane_numbers, rotate_left
 from .base import ROW_STRIDE, TILE, Engine, load_sites
 from .philox import philox

@@ -8,20 +8,20 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..core.batch import Batch
 from ..core.distribution import Distribution
-from ..core.layout import pieces
-from ..core.plan import Plan
 from ..core.rules import whole_number
 from ..engines import Engine
 from ..engines.base import STREAM_LENGTH
-from ..simd.mode import in_default_mode
+from ..host.float_mode import in_default_mode
+from ..native import SampleEntry
+from ..runtime.batch import Batch
+from ..runtime.layout import pieces
+from ..runtime.plan import Plan
+from ..runtime.threads.fill import fill
+from ..runtime.threads.python_threads import default_threads
 from ..streams import Streams
 from .bit_generator import StreamBitGenerator
-from .fill import fill
-from .native import SampleEntry
 from .request import resolve
-from .threads import default_threads
 
 Size: TypeAlias = int | tuple[int, ...] | list[int] | np.integer | np.ndarray | None
 Out: TypeAlias = np.ndarray | None

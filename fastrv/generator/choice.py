@@ -13,19 +13,19 @@ from numpy.typing import ArrayLike
 
 # mypy: disable-error-code="override"
 from .. import distributions as laws
-from ..core.alias import alias_lookup, alias_table
 from ..core.distribution import Distribution, IntegerDistribution, require_fit
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..core.plan import Plan
 from ..core.rules import COUNT, INT64_MAX, Rule, as_numbers, extremes, largest, smallest
 from ..distributions.gumbel import draw_gumbel
+from ..host.float_mode import in_default_mode
+from ..maths.alias import alias_lookup, alias_table
+from ..maths.elementary import log
 from ..methods.shuffle import Distinct, distinct_indices
-from ..simd.elementary import log
-from ..simd.mode import in_default_mode
+from ..native import ENTRIES, LawEntry
+from ..runtime.plan import Plan
 from ..simd.vec import I64, Vec
 from .base import DType, GeneratorBase, Out, Size, draw
-from .native import ENTRIES, LawEntry
 from .request import shape_and_dtype
 
 _WORTH_PARTITIONING = 256

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 # mypy: disable-error-code="override"
 from .. import distributions as laws
 from ..core.rules import one_of
+from ..native import ENTRIES
 from .base import DType, GeneratorBase, Out, Size
-from .native import ENTRIES
-from .thin import draws
+from .law_methods import draws
 
 
 class ContinuousMethods(GeneratorBase):

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 # mypy: disable-error-code="override"
 from .. import distributions as laws
 from ..core.rules import whole_number
+from ..native import ENTRIES
+from ..native.python_objects import INT64_OR_OUT
 from .base import DType, GeneratorBase, Out, Size, draw
-from .native import ENTRIES
-from .native.objects import INT64_OR_OUT
+from .law_methods import draws
 from .request import as_dtype, as_shape
-from .thin import draws
 
 _WORDS = laws.Integers(2**64)
 

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 # mypy: disable-error-code="override"
 from ..core.rules import caller_level
 from ..methods.shuffle import shuffle_array, shuffle_sequence
+from ..native import ShuffleEntry
 from ..simd.vec import I32, I64
 from .base import GeneratorBase, Out
-from .native import ShuffleEntry
 
 
 def _shuffle(rng: GeneratorBase, x: Any, axis: int = 0) -> None:

@@ -12,10 +12,10 @@ from typing import Any, Self
 import numpy as np
 
 from ..core.distribution import Distribution
-from ..core.law import Law
 from ..core.pickling import can_pickle, compact
-from ..core.plan import Plan
+from ..runtime.plan import Plan
 from ..tables import continuous, lattice
+from ..tables.scipy_view import Law
 from .inversion import TOLERANCE, InverseTable
 from .lattice import lattice_sampler, restricted
 from .nesting import Nested

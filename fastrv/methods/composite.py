@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.batch import Batch
 from ..core.distribution import Distribution, broadcast_shapes, require_distribution
-from ..core.layout import CHUNK, pieces
-from ..core.plan import ANY_ENGINE, Plan, Steps
 from ..engines import Engine
 from ..engines.tails import Tails
+from ..runtime.batch import Batch
+from ..runtime.layout import CHUNK, pieces
+from ..runtime.plan import ANY_ENGINE, Plan, Steps
 from ..simd.vec import F64, I64, U64
 from .nesting import Nested
 

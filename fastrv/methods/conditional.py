@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.batch import Batch
-from ..core.callables import UserFunction, require_callable
-from ..core.cutting import require_uncut
 from ..core.distribution import Distribution, require_distribution
-from ..core.quiet import quietly
-from ..simd.forking import cached_property
+from ..host.forking import cached_property
+from ..host.silence import quietly
+from ..runtime.batch import Batch
+from ..user_functions.calling import UserFunction, require_callable
+from ..user_functions.integer_cuts import require_uncut
 from .composite import Composite, store, trial_batch, trial_values, values_of, widened
 
 _TRIAL = 128

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.batch import Batch
-from ..core.combining import combined
 from ..core.distribution import Distribution
-from ..core.plan import SUM_OVERFLOWS, Plan
+from ..runtime.batch import Batch
+from ..runtime.nodes.combining import combined
+from ..runtime.plan import SUM_OVERFLOWS, Plan
 from ..simd.vec import I64
 from .composite import Composite, checked_components, values_of, widened
 

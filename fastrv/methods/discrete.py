@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.alias import alias_lookup, alias_table
-from ..core.batch import Batch
-from ..core.cutpoints import checked_probabilities, guide_table, locate
 from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula, Int
 from ..core.inline import is_inlining
-from ..core.layout import CHUNK, frozen_copy
-from ..core.plan import Plan, Steps
-from ..core.rows import Lookup
 from ..core.rules import WEIGHTS
+from ..host.float_mode import TINIEST, in_default_mode
+from ..host.forking import cached_property
+from ..maths.alias import alias_lookup, alias_table
+from ..maths.cutpoints import checked_probabilities, guide_table, locate
+from ..runtime.batch import Batch
+from ..runtime.layout import CHUNK, frozen_copy
+from ..runtime.nodes.rows import Lookup
+from ..runtime.plan import Plan, Steps
 from ..simd.flow import Variable, while_any
-from ..simd.forking import cached_property
 from ..simd.memory import Pointer
-from ..simd.mode import TINIEST, in_default_mode
 from ..simd.vec import F64, I64, Vec, constant
 
 MAX_WEIGHTS = 2**30

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ..core.callables import require_callable
 from ..core.distribution import Distribution, broadcast_shapes
-from ..core.layout import frozen_copy
-from ..core.plan import Plan
+from ..runtime.layout import frozen_copy
+from ..runtime.plan import Plan
 from ..simd.vec import BOOL, I64
 from ..tracer import Program, trace
 from ..tracer.function import as_operand, reduce_decorated, some_elements
 from ..tracer.gate import require_agreement
 from ..tracer.program import TRIAL_SIZE
 from ..tracer.value import CannotCompile, Tape, kind_of
+from ..user_functions.calling import require_callable
 
 
 class Source:

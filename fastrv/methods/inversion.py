@@ -9,28 +9,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.batch import Batch
-from ..core.callables import UserFunction
-from ..core.cutpoints import checked_probabilities
-from ..core.cutting import require_uncut
 from ..core.distribution import Distribution
-from ..core.law import frozen
 from ..core.pickling import remade_by_pickle
-from ..core.plan import Plan, Steps
 from ..core.rules import Rule
 from ..distributions.uniform import Uniform
-from ..simd.forking import cached_property
-from ..simd.mode import in_default_mode
+from ..host.float_mode import in_default_mode
+from ..host.forking import cached_property
+from ..maths.cutpoints import checked_probabilities
+from ..runtime.batch import Batch
+from ..runtime.plan import Plan, Steps
 from ..simd.vec import F64
 from ..tables import functions
 from ..tables.inverse import Inverse
 from ..tables.monotone import Image, Run, runs_of
+from ..tables.scipy_view import frozen
 from ..tracer import Compiled, snapshot
 from ..tracer.function import original_of
 from ..tracer.gate import require_agreement
+from ..tracer.nan_checks import nan_checked, without_nan
+from ..user_functions.calling import UserFunction
+from ..user_functions.integer_cuts import require_uncut
 from .composite import varied_values
 from .mixture import Mixture
-from .watching import nan_checked, without_nan
 
 TOLERANCE = Rule("from 1e-14 to 1e-3", "{0} is out of range", 1e-14, 1e-3, allows_nan=False)
 

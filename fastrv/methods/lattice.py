@@ -11,7 +11,7 @@ from ..core.distribution import Distribution
 from ..distributions.integers import Integers
 from ..tables.lattice import SAFETY, Masses
 from ..tables.masses import Blocks
-from ..tables.portions import within
+from ..tables.restricted_laws import within
 from ..tables.routes import EMPTY
 from .conditional import Compound
 from .discrete import Discrete

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.batch import Batch
-from ..core.combining import combined
 from ..core.distribution import Branch, Distribution
-from ..core.law import Law, frozen
 from ..core.pickling import remade_by_pickle
-from ..core.plan import Plan
-from ..simd.forking import cached_property
+from ..host.forking import cached_property
+from ..runtime.batch import Batch
+from ..runtime.nodes.combining import combined
+from ..runtime.plan import Plan
+from ..tables.scipy_view import Law, frozen
 from .composite import Composite, checked_components, values_of, widened
 from .discrete import Discrete
 from .nesting import bottom_up

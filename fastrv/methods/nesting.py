@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.distribution import Distribution
 from ..core.inline import is_inlining
-from ..core.plan import Plan
+from ..runtime.plan import Plan
 
 
 def bottom_up(root: Distribution, parts: Callable[[Any], Sequence[Any]]) -> list[Any]:

@@ -9,32 +9,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.batch import Batch
-from ..core.callables import UserFunction
-from ..core.cutting import require_uncut
+from ..compiler.jit import jit
 from ..core.distribution import Distribution, require_distribution
-from ..core.layout import CHUNK, pieces
-from ..core.plan import Plan
-from ..core.quiet import quietly
 from ..core.rules import POSITIVE_FINITE, is_scalar, whole_number
 from ..distributions.uniform import Uniform
 from ..engines import Xoshiro
 from ..engines.base import Seed
-from ..simd.jit import jit
-from ..simd.mode import in_default_mode
+from ..host.float_mode import in_default_mode
+from ..host.silence import quietly
+from ..runtime.batch import Batch
+from ..runtime.layout import CHUNK, pieces
+from ..runtime.plan import Plan
+from ..runtime.python_retries import retrying
 from ..simd.vec import F64, I64
 from ..tables.float_range import lost_place
 from ..tables.functions import TAKES_LOGARITHMS
 from ..tracer import Compiled, Program, snapshot, trace
 from ..tracer.function import original_of, widest
 from ..tracer.gate import require_agreement
+from ..tracer.nan_checks import fault
 from ..tracer.program import TRIAL_SIZE
 from ..tracer.value import Value, kind_of
+from ..user_functions.calling import UserFunction
+from ..user_functions.integer_cuts import require_uncut
 from .composite import trial_values, values_of
 from .formulas import Source
 from .nesting import Nested
-from .retry import retrying
-from .watching import fault
 
 # Rounding may lift the density this far over a bound that touches it.
 _SLACK = 1 + 1e-9

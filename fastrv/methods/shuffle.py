@@ -12,21 +12,21 @@ from typing import Any
 
 import numpy as np
 
-from ..core.batch import Batch
+from ..compiler.link import address_of
+from ..compiler.paths import empty, plain, standing_for
+from ..compiler.records import Packed, Space
+from ..compiler.routine import routine
 from ..core.draw import Draw
 from ..core.formula import Formula, Int
-from ..core.job import Job, Node
-from ..core.layout import CHUNK, pieces
-from ..core.parameters import Parameter
-from ..core.plan import Plan, run_node
 from ..distributions.integers import draw_up_to
 from ..engines import Engine
+from ..runtime.batch import Batch
+from ..runtime.job import Job, Node
+from ..runtime.layout import CHUNK, pieces
+from ..runtime.parameters import Parameter
+from ..runtime.plan import Plan, run_node
 from ..simd.flow import Locals, count_up, if_any, if_else, while_any
-from ..simd.link import address_of
 from ..simd.memory import Pointer
-from ..simd.paths import empty, plain, standing_for
-from ..simd.records import Packed, Space
-from ..simd.routine import routine
 from ..simd.vec import I32, I64, U8, U64, Vec, lane_numbers, minimum
 
 # Swaps to look ahead: enough for a cache miss to finish.

@@ -8,18 +8,19 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.batch import Batch
-from ..core.callables import UserFunction
-from ..core.cutting import require_uncut
 from ..core.distribution import Distribution, require_distribution
-from ..core.plan import Plan
-from ..core.quiet import quietly
+from ..host.silence import quietly
+from ..runtime.batch import Batch
+from ..runtime.plan import Plan
 from ..simd.vec import BOOL
 from ..tracer import Compiled, snapshot, trace
 from ..tracer.function import original_of, widest
 from ..tracer.gate import require_agreement
+from ..tracer.nan_checks import nan_checked, without_nan
 from ..tracer.program import TRIAL_SIZE
 from ..tracer.value import kind_of
+from ..user_functions.calling import UserFunction
+from ..user_functions.integer_cuts import require_uncut
 from .composite import (
     Composite,
     checked_components,
@@ -30,7 +31,6 @@ from .composite import (
     varied_values,
     widened,
 )
-from .watching import nan_checked, without_nan
 
 
 class Transformed(Composite):

@@ -11,28 +11,29 @@ from typing import Any, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.batch import Batch
 from ..core.distribution import Branch, Distribution, require_distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula, Int
-from ..core.law import Law, frozen
-from ..core.loop import PROPOSALS_PER_VALUE
 from ..core.pickling import remade_by_pickle
-from ..core.plan import ANY_ENGINE, Plan, Steps, Watch
 from ..core.rules import INT64_MAX, POSITIVE_FINITE, REAL, Reals, Rule, anywhere, is_scalar
 from ..distributions.integers import Integers
 from ..distributions.normal import Normal
 from ..distributions.truncated_normal import truncated_normal
 from ..distributions.uniform import least_float32
-from ..simd.elementary import next_below, raised_to
-from ..simd.forking import cached_property
+from ..host.forking import cached_property
+from ..maths.elementary import next_below, raised_to
+from ..runtime.batch import Batch
+from ..runtime.plan import ANY_ENGINE, Plan, Steps, Watch
+from ..runtime.python_retries import retrying
+from ..runtime.tile_loop import PROPOSALS_PER_VALUE
 from ..simd.memory import Pointer
 from ..simd.vec import F32, F64, I64, Vec, where
 from ..tables import continuous, lattice
+from ..tables.decomposition import leaves, portion_of
 from ..tables.gate import Witness
 from ..tables.monotone import Image
-from ..tables.portions import TOLERANCES, Atoms, Blend, Counts, Curve, Portion, within
-from ..tables.structure import leaves, portion_of
+from ..tables.restricted_laws import TOLERANCES, Atoms, Blend, Counts, Curve, Portion, within
+from ..tables.scipy_view import Law, frozen
 from .adapters import Delegate
 from .composite import values_of
 from .discrete import Discrete
@@ -40,7 +41,6 @@ from .inversion import InverseTable, InversionWithin
 from .lattice import lattice_sampler, restricted
 from .mixture import Mixture
 from .nesting import Nested
-from .retry import retrying
 
 _PILOT = 4096
 _MOST32 = float(np.finfo(F32).max)

@@ -1,7 +1,5 @@
-"""Vector arithmetic, elementary functions, compilation and the disk cache.
+"""The vector type, its branches and loops, and its memory.
 
 A function over `Vec` values is ordinary Python. It runs once, at compile time, and each
-operation appends an LLVM vector instruction to the routine that Numba then compiles.
+operation appends an LLVM vector instruction to the routine that is being traced.
 """
-
-from . import cache as cache  # first of all: it notes the source files as they are imported

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from llvmlite import ir
 
-from .forking import imported
+from ..host.forking import imported
 from .vec import I32, I64, Operand, Vec, builder, concatenate, constant, llvm_type, shuffle, word
 
 ROW_LENGTH = 8

@@ -14,16 +14,16 @@ from typing import Any
 import numpy as np
 
 from .. import distributions
+from ..compiler.cache import USERS
+from ..compiler.paths import Number, explore
+from ..compiler.routine import Routine, routine
 from ..core.distribution import Distribution, IntegerDistribution
 from ..core.formula import formula_named
 from ..core.inline import Inline, inlining
-from ..core.loop import MARGIN_OF_PROPOSALS
-from ..simd.cache import USERS
+from ..host.float_mode import in_default_mode
+from ..runtime.tile_loop import MARGIN_OF_PROPOSALS
 from ..simd.flow import Locals, count_up, if_any, return_now, while_any
 from ..simd.memory import Pointer
-from ..simd.mode import in_default_mode
-from ..simd.paths import Number, explore
-from ..simd.routine import Routine, routine
 from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, fma, word
 from .failures import message
 from .state import State, StreamDraw

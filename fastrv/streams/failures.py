@@ -11,12 +11,12 @@ import ctypes
 
 import numpy as np
 
+from ..compiler.cpython import c_call
+from ..compiler.link import linked
+from ..compiler.records import Record
+from ..compiler.routine import routine
 from ..simd.flow import Locals, count_up, if_any, return_if, return_now
-from ..simd.link import linked
 from ..simd.memory import Pointer, text
-from ..simd.python import c_call
-from ..simd.records import Record
-from ..simd.routine import routine
 from ..simd.vec import I64, Vec, maximum, where, word
 
 # A message begins with a digit, the place here of its exception.

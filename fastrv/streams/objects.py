@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..compiler.link import address_of
+from ..compiler.numba_access import compiling
+from ..compiler.routine import Routine
 from ..core.distribution import Distribution, require_distribution
 from ..core.rules import as_numbers, whole_number
 from ..engines import Engine
-from ..simd.compiler import compiling
-from ..simd.link import address_of
-from ..simd.mode import in_default_mode
-from ..simd.routine import Routine
+from ..host.float_mode import in_default_mode
 from ..simd.vec import F64, I64, U64
 from . import picks
 from .draws import METHODS, VECTOR_NORMAL, Method, prepared, sampling, vector_normal
@@ -29,9 +29,9 @@ _FAILURE = State._fields["failure"]
 
 
 def _extension() -> Any:
-    if not hasattr(module := sys.modules.get("fastrv.streams.extension"), "_choice"):
+    if not hasattr(module := sys.modules.get("fastrv.streams.jitted.methods"), "_choice"):
         with compiling():
-            module = importlib.import_module("fastrv.streams.extension")
+            module = importlib.import_module("fastrv.streams.jitted.methods")
     return module
 
 

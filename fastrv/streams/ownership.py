@@ -6,11 +6,11 @@ one. A draw tells threads apart by the address of the stack, which costs next to
 
 from __future__ import annotations
 
+from ..compiler.records import Record
+from ..compiler.routine import routine
 from ..engines.base import scramble
 from ..simd.flow import if_any
 from ..simd.memory import Pointer, on_stack
-from ..simd.records import Record
-from ..simd.routine import routine
 from ..simd.vec import I64, U64, Vec, where, word
 from .failures import caller_of, epoch, is_worker, message, this_thread
 

@@ -10,12 +10,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..compiler.records import Record
+from ..compiler.routine import Routine, routine
 from ..core.draw import Draw
 from ..engines import Philox, Xoshiro, philox, xoshiro
 from ..simd.flow import Locals, count_up, if_any, if_else, return_now
 from ..simd.memory import Pointer
-from ..simd.records import Record
-from ..simd.routine import Routine, routine
 from ..simd.vec import BOOL, F64, U64, Vec, concatenate, constant, shuffle, word
 from .failures import message
 from .ownership import SHARED, Owner, place, take_over

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.callables import UserFunction
-from ..core.law import Law
-from ..core.quiet import quietly
-from ..simd.forking import cached_property
+from ..host.forking import cached_property
+from ..host.silence import quietly
+from ..user_functions.calling import UserFunction
 from .functions import SCAN_OFFSET, fit_density, integrate_again
 from .gate import AGREEMENT, Promise, Witness, admit, require_same_density
 from .grids import Function, Interval, scan_points
@@ -21,6 +20,7 @@ from .interpolation import Aim, fit_inverse, normalised
 from .inverse import Inverse
 from .quadrature import PATIENT, Integral
 from .routes import EMPTY, Budget, Unfit, first_to_pass
+from .scipy_view import Law
 
 # A jump of a distribution function below this is taken for its rounding.
 _STAIR = 1e-12

@@ -7,8 +7,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..core.callables import UserFunction
 from ..tracer.gate import is_judging
+from ..user_functions.calling import UserFunction
 
 _MOST_PLACES = 64
 

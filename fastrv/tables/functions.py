@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.callables import UserFunction
-from ..core.cutting import require_uncut
+from ..user_functions.calling import UserFunction
+from ..user_functions.integer_cuts import require_uncut
 from .float_range import lost_place
 from .gate import Promise, Witness, admit
 from .grids import TINY, Interval, close_scan, grid, octaves, scan_points

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.callables import UserFunction
+from ..user_functions.calling import UserFunction
 from .grids import (
     TINY,
     Function,

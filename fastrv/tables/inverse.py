@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.cutpoints import guide_table, locate
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..core.plan import Plan, evaluate
+from ..maths.cutpoints import guide_table, locate
+from ..runtime.plan import Plan, evaluate
 from ..simd.memory import ROW_LENGTH, Pointer
 from ..simd.vec import Vec, clamp, maximum, minimum, polynomial
 from .grids import Interval

@@ -9,16 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from ..core.law import Law
-from ..core.layout import pieces
-from ..core.quiet import quietly
 from ..core.rules import INT64_MAX
-from ..simd.forking import cached_property
+from ..host.forking import cached_property
+from ..host.silence import quietly
+from ..runtime.layout import pieces
 from ..simd.vec import I64
 from .continuous import UNDERFLOW
 from .grids import Function, octaves
 from .masses import Blocks, Listing
 from .routes import Budget, Unfit, first_to_pass
+from .scipy_view import Law
 
 Masses = Listing | Blocks
 

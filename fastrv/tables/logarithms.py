@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.callables import UserFunction
+from ..user_functions.calling import UserFunction
 from .grids import Interval, scan_points
 
 _MOST_CLIMBS = 1000

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ..core.layout import pieces
-from ..simd.forking import cached_property
+from ..host.forking import cached_property
+from ..runtime.layout import pieces
 from ..simd.vec import I64
 from .grids import Function
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.callables import UserFunction
-from ..core.law import frozen
-from ..core.quiet import quietly
-from ..simd.forking import cached_property
+from ..host.forking import cached_property
+from ..host.silence import quietly
+from ..user_functions.calling import UserFunction
 from .grids import octaves
-from .portions import Portion
+from .restricted_laws import Portion
+from .scipy_view import frozen
 
 _CELLS, _MOST_RUNS = 2**16, 256
 # A smaller move against the trend is taken for the function's rounding.

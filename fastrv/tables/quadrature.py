@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.callables import UserFunction
-from ..core.layout import pieces
+from ..runtime.layout import pieces
+from ..user_functions.calling import UserFunction
 from .grids import TINY, Function, Interval, grid, octaves, split_points
 from .routes import Unfit
 

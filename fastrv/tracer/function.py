@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.callables import require_callable
 from ..core.distribution import broadcast_shapes
-from ..core.plan import evaluate
 from ..core.rules import as_numbers
-from ..simd.mode import in_default_mode
+from ..host.float_mode import in_default_mode
+from ..runtime.plan import evaluate
+from ..user_functions.calling import require_callable
 from .gate import is_judging, require_agreement
 from .program import DTYPES, TRIAL_SIZE, Program
 from .value import Value, kind_of, trace

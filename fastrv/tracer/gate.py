@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.quiet import quietly
+from ..host.silence import quietly
 
 # While it is set, a compiled function that another one calls runs as Python too.
 is_judging = ContextVar("is_judging", default=False)

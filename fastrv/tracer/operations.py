@@ -9,7 +9,7 @@ import math
 import operator
 from collections.abc import Callable
 
-from ..simd import elementary, trigonometry, whole_domain
+from ..maths import elementary, trigonometry, whole_domain
 from ..simd.vec import Vec, copysign, floor, intrinsic, sqrt, where
 
 _Table = dict[str, Callable[..., Vec]]

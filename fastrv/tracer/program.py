@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.batch import Batch
+from ..compiler.cache import USERS
+from ..compiler.link import address_of
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..core.kernel import Kernel
-from ..core.loop import MOST_COLUMNS
-from ..core.plan import ANY_ENGINE, Watch, evaluate
-from ..simd.cache import USERS
-from ..simd.link import address_of
+from ..runtime.batch import Batch
+from ..runtime.kernel import Kernel
+from ..runtime.plan import ANY_ENGINE, Watch, evaluate
+from ..runtime.tile_loop import MOST_COLUMNS
 from ..simd.memory import Pointer
 from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, where
 from .operations import OPERATIONS

@@ -1,0 +1,24 @@
+"""Elementary functions on arrays. Unlike NumPy's, they give the same bits on every CPU."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..maths import elementary
+from ..runtime.plan import evaluate
+from ..simd.vec import Vec
+from .draw import Draw
+from .formula import Formula
+
+
+@Formula
+def _exp(draw: Draw, x: Vec) -> Vec:
+    return elementary.exp(x)
+
+
+def exp(x: Any) -> Any:
+    if not isinstance(x, np.ndarray):  # a value being compiled, whose exp is this one
+        return np.exp(x)
+    return evaluate(_exp(x), x.shape)

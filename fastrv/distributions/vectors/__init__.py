@@ -1,0 +1,1 @@
+"""The laws whose values are vectors."""

@@ -1,0 +1,157 @@
+"""Counts in several categories, with and without replacement.
+
+Both laws split the total between two halves of the categories, then split each half, so d
+categories take log2(d) vector passes of conditional binomials or hypergeometrics.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core.distribution import IntegerDistribution, scipy_stats
+from ...core.draw import Draw
+from ...core.formula import Formula, Int
+from ...core.rules import COUNT, PROBABILITY, Wholes, largest, whole_number
+from ...runtime.batch import Batch
+from ...runtime.kernel import gathered, parameter_for
+from ...runtime.layout import frozen_copy, row_chunks
+from ...runtime.parameters import constant_parameter
+from ...runtime.plan import Plan, Steps
+from ...simd.vec import I64, Vec, minimum, where
+from ..binomial import draw_binomial
+from ..hypergeometric import MAX_ITEMS, draw_hypergeometric
+from .count_splitting import Halving, trees_of
+
+
+@Formula
+def _split_trials(draw: Draw, n: Int, left: Vec, right: Vec) -> tuple[Vec, Vec]:
+    # Counting the rarer side keeps a share that 1 - p would round away.
+    rarer = minimum(left, right)
+    count = draw_binomial(draw, n, where(rarer > 0.0, rarer / (left + right), 0.0))
+    first = where(left <= right, count, n - count)
+    return first, n - first
+
+
+@Formula
+def _split_sample(draw: Draw, n: Int, left: Int, right: Int) -> tuple[Vec, Vec]:
+    first = draw_hypergeometric(draw, left, right, n)
+    return first, n - first
+
+
+class Multinomial(IntegerDistribution):
+    """The counts of `n` trials in d categories, by conditional binomials.
+
+    Parameters
+    ----------
+    n : int or array_like
+        The number of trials, from 0 to 2**63 - 1.
+    pvals : array_like of shape (..., d)
+        The chances. As in NumPy, the last category takes what the others leave. Those may pass 1
+        by 1e-12, or by the rounding of a narrower dtype.
+    """
+
+    _rules = {"pvals": replace(PROBABILITY, core_ndim=1), "n": COUNT}
+
+    n: Wholes
+    pvals: np.ndarray
+    _tree: Any
+    _slack: float
+
+    def __init__(self, n: ArrayLike, pvals: ArrayLike) -> None:
+        self._set(n=n, pvals=pvals)
+        kind, d = self.pvals.dtype, self.pvals.shape[-1]
+        if d == 0:
+            raise ValueError(
+                "pvals must have at least 1 dimension and the last dimension of pvals must be "
+                "greater than 0."
+            )
+        slack = max(1e-12, 8 * float(np.finfo(kind).eps) if kind.kind == "f" else 0.0)
+        if self.pvals.ndim == 1:
+            tree, least = trees_of(self.pvals.astype(float), 1, d, slack)
+            self._keep(_tree=tree)
+        else:
+            remainders = (trees_of(rows, len(rows), d, slack)[1] for rows in row_chunks(self.pvals))
+            least = min(remainders, default=0)
+        if least < -slack:
+            axis = ":-1" if self.pvals.ndim == 1 else "...,:-1"
+            raise ValueError(f"sum(pvals[{axis}]) > 1.0: pvals must add up to at most 1")
+        self._keep(event_shape=(d,), _slack=slack)
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        d, totals = self.event_shape[0], parameter_for(self.n, I64, 0)
+        if self.pvals.ndim == 1 and totals:
+            return Halving(_split_trials, totals, self._tree, d, shared=True)
+
+        def fill(batch: Batch, out: np.ndarray) -> None:
+            trees = trees_of(batch.rows(self.pvals), batch.count, d, self._slack)[0]
+            counts = totals or gathered(self.n, I64, 0, batch)
+            Halving(_split_trials, counts, trees, d, shared=False).fill(batch, out)
+
+        return Steps(fill, I64, width=d)
+
+    def _integer_range(self) -> tuple[float, float]:
+        return 0, largest(self.n)
+
+    def to_scipy(self) -> Any:
+        d = self.event_shape[0]
+        rows, leaves = (
+            np.array(self.pvals, float, order="C").reshape(-1, d),
+            1 << (d - 1).bit_length(),
+        )
+        trees = trees_of(rows, len(rows), d, self._slack)[0]
+        pvals = trees.reshape(len(rows), -1)[:, leaves : leaves + d]
+        return scipy_stats().multinomial(self.n, pvals.reshape(self.pvals.shape))
+
+
+class MultivariateHypergeometric(IntegerDistribution):
+    """The counts of each colour in a sample drawn without replacement.
+
+    Parameters
+    ----------
+    colors : array_like of int, shape (d,)
+        The number of items of each colour. Non-negative, with a sum below 10**9.
+    nsample : int
+        The size of the sample, from 0 to that sum.
+    method : {"marginals", "count"}
+        NumPy's names. Both give the same values, from conditional hypergeometrics.
+    """
+
+    _methods = ("marginals", "count")
+
+    colors: np.ndarray
+    nsample: int
+    method: str
+
+    def __init__(self, colors: ArrayLike, nsample: int, method: str = "marginals") -> None:
+        try:
+            nsample = whole_number("nsample", nsample)
+        except TypeError as error:
+            raise ValueError(error) from None
+        counts = np.asarray(colors)
+        if counts.ndim != 1 or (
+            counts.size and (counts.dtype.kind not in "iu" or counts.min() < 0)
+        ):
+            raise ValueError("colors must be a one-dimensional sequence of nonnegative integers")
+        total = sum(counts.tolist())
+        if total > MAX_ITEMS:
+            raise ValueError("sum(colors) must be less than 1000000000")
+        if nsample > total:
+            raise ValueError("nsample > sum(colors): the sample must fit in the population")
+        self._set(colors=frozen_copy(counts.astype(I64)), nsample=nsample, method=method)
+        self._keep(event_shape=counts.shape)
+
+    def _build(self, dtype: np.dtype) -> Plan:
+        if not (d := len(self.colors)):
+            return Steps(lambda batch, out: None, I64, width=0)
+        tree = trees_of(self.colors.astype(float), 1, d, -1.0)[0]
+        return Halving(_split_sample, constant_parameter(self.nsample, I64), tree, d, shared=True)
+
+    def _integer_range(self) -> tuple[float, float]:
+        return 0, min(self.nsample, largest(self.colors))
+
+    def to_scipy(self) -> Any:
+        return scipy_stats().multivariate_hypergeom(self.colors, self.nsample)

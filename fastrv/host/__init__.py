@@ -1,0 +1,1 @@
+"""What the process and its machine impose: forks, floating-point modes, warnings and quotas."""

@@ -1,0 +1,1 @@
+"""Elementary and special functions, matrix factors and lookups, with the same bits on every CPU."""

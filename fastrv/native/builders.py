@@ -1,0 +1,105 @@
+"""Compiles a law's constructor and `_build`, so that a call makes its plan natively.
+
+There is one builder for each **signature**: the dtype, and which arguments are numbers, arrays or
+constants such as None. The law's rules and its choice of algorithm become the builder's guards.
+"""
+
+from __future__ import annotations
+
+import inspect
+import sys
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from ..compiler.paths import Array, Broadcasting, Number, explore
+from ..compiler.records import Packed
+from ..compiler.routine import Routine
+from ..core.distribution import Distribution
+from ..host.forking import cached_property
+from ..runtime.nodes.narrowing import DTYPES
+from ..runtime.parameters import Parameter
+from ..simd.flow import return_now
+from ..simd.memory import Pointer
+from ..simd.vec import F64, I64, Vec, word
+from .arguments import MATRIX, REAL, VECTOR, WHOLE
+from .calls import ARRAY, CONSTANT, RADIX, SCALAR, WORDS
+from .gateway import Call
+from .results import ready
+
+
+class Builders:
+    def __init__(self, law: type[Distribution]) -> None:
+        self._law = law
+        self.constants = [None, False, True, *map(sys.intern, law._methods + law._options)][
+            : RADIX - CONSTANT
+        ]
+
+    @cached_property
+    def flags(self) -> list[int]:
+        """What each parameter of the constructor may be, from its rule."""
+        rules = map(
+            {**self._law._rules, **self._law._reads}.get, inspect.signature(self._law).parameters
+        )
+        return [
+            (REAL if rule.kind is float else WHOLE) | VECTOR * rule.core_ndim if rule else 0
+            for rule in rules
+        ]
+
+    def routine(self, signature: int) -> Routine:
+        """``build(values, job)`` returns a `Ready` plan, or 0."""
+        name = f"{__name__}.{self._law.__module__}.{self._law.__qualname__}{signature:x}"
+        return Routine(name, 2, partial(self._trace, signature))
+
+    def usual(self) -> Iterator[int]:
+        """The signatures of calls with numbers for parameters, and the default options."""
+        defaults = [p.default for p in inspect.signature(self._law).parameters.values()]
+        plain = [
+            (ARRAY if flag >= VECTOR else SCALAR) if flag else CONSTANT + self._index(default)
+            for flag, default in zip(self.flags, defaults, strict=True)
+        ]
+        choices = [plain]
+        for j, default in enumerate(defaults):
+            if self.flags[j] and default is None:
+                choices.append([*plain[:j], CONSTANT, *plain[j + 1 :]])
+        # NumPy's default dtype is float64 for some methods, and none for the rest.
+        for code in (0, 1) if self._law.__name__.startswith(("Standard", "Random")) else (0,):
+            for digits in choices:
+                yield int("".join(f"{digit:x}" for digit in (1, code, *digits)), RADIX)
+
+    def _index(self, constant: Any) -> int:
+        return next((i for i, known in enumerate(self.constants) if known is constant), 0)
+
+    def _argument(self, digit: int, flags: int, values: Pointer, count: Vec) -> Any:
+        dtype = F64 if flags & REAL else I64
+        if digit == ARRAY:
+            if flags < VECTOR:
+                parameter = Broadcasting(Parameter(values[2]), values[1] == count, values + 3)
+                return Array(values[0], values[1], dtype, parameter)
+            array = Array(values[0], values[1], dtype)
+            return array.reshape(array.size, array.size) if flags & MATRIX else array
+        return (
+            Number(values[0].view(dtype)) if digit == SCALAR else self.constants[digit - CONSTANT]
+        )
+
+    def _trace(self, signature: int, values: Vec, address: Vec) -> Vec:
+        code, *digits = (int(digit, RADIX) for digit in f"{signature:x}"[1:])
+        job = Call(address)
+
+        def build() -> Packed:
+            arguments = [
+                self._argument(digit, flags, Pointer(values, I64) + WORDS * j, job.count)
+                for j, (digit, flags) in enumerate(zip(digits, self.flags, strict=True))
+            ]
+            dist = self._law._borrowing(*arguments)
+            dtype = DTYPES[code] if code else dist.dtype
+            if (plan := ready(dist._plan(dtype), dtype, dist.event_shape)) is None:
+                raise TypeError("the plan needs Python")
+            return plan
+
+        def finish(plan: Packed, free: Vec) -> None:
+            job.space = free
+            return_now(plan.address)
+
+        explore(build, job.space, job.end_of_space, finish)
+        return word(0)

@@ -1,0 +1,1 @@
+"""Runs plans: their nodes, the tile and retry loops, and the threads."""

@@ -1,0 +1,118 @@
+"""The plan that runs one compiled formula."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..compiler.records import Packed
+from ..simd.vec import F64
+from .batch import Batch
+from .layout import CHUNK
+from .parameters import array_parameter, column_parameter, constant_parameter, drawn_parameter
+from .plan import UNBUFFERED_CHUNK, Plan, Watch
+from .tile_loop import Buffers, KernelNode, run_kernel
+
+
+class Compiled(NamedTuple):
+    """A kernel's address, and what tracing found out about it."""
+
+    address: Any
+    rows: int
+    dtype: np.dtype
+    outputs: int
+    defers: bool
+    rejects: bool
+
+
+@cache
+def _own_space(rows: int, columns: int) -> int:
+    return Buffers(0, rows, columns).end + 64
+
+
+def parameter_for(argument: Any, dtype: np.dtype, child: int) -> Packed | None:
+    """None if Python must supply the values."""
+    if isinstance(argument, Packed):
+        return argument
+    if isinstance(argument, np.ndarray):
+        return array_parameter(argument, dtype)
+    if isinstance(argument, Plan):
+        return drawn_parameter(argument.node, argument.dtype, dtype, child)
+    return constant_parameter(argument, dtype)
+
+
+def gathered(argument: Any, dtype: np.dtype, child: int, batch: Batch) -> Packed:
+    """The parameter for one batch, where `parameter_for` gives none."""
+    if isinstance(argument, Plan):
+        return column_parameter(argument.values(batch.child(child)).astype(dtype, copy=False))
+    batch.read(argument, column := np.empty(batch.count, dtype))
+    return column_parameter(column)
+
+
+class Kernel(Plan):
+    """A formula bound to numbers, arrays, tables, and plans that draw a parameter at random.
+
+    `load` gives the kernel for scalar (False) or varying (True) parameters. A dtype of None
+    marks a table. With a `watch`, the formula may seldom accept, or fault. If it `redraws`, each
+    retry draws the parameters anew; none may then be an array, or need Python.
+    """
+
+    def __init__(
+        self,
+        load: Callable[[bool], Compiled],
+        dtypes: Sequence[np.dtype | None],
+        arguments: Sequence[Any],
+        slot_flags: int = 0,
+        watch: Watch | None = None,
+        redraws: bool = False,
+    ) -> None:
+        self._arguments = arguments
+        pairs = list(zip(arguments, dtypes, strict=True))
+        numbers = [(x, dtype) for x, dtype in pairs if dtype is not None]
+        # Only the kernel for varying parameters looks out for NaN.
+        varying = any(not isinstance(x, int | float) or x != x for x, _ in numbers)
+        self._compiled = compiled = load(varying)
+        self._scalars = Packed(
+            [
+                x if dtype is None else 0 if varying else x * 1.0 if dtype is F64 else x
+                for x, dtype in pairs
+            ]
+        )
+        self._flags, self._columns = slot_flags, numbers if varying else []
+        self._parameters = [parameter_for(*column, j) for j, column in enumerate(self._columns)]
+        self.dtype, self.width = compiled.dtype, compiled.outputs
+        self.space = _own_space(compiled.rows, len(self._columns))
+        is_bare = not (compiled.rows or compiled.rejects) and self.width * self.dtype.itemsize == 8
+        overwrites = is_bare and varying and isinstance(numbers[0][0], Plan)
+        self._options = {"patient": watch is not None, "redraws": redraws, "overwrites": overwrites}
+        self.watches = {id(watch): watch} if watch else {}
+        self._adopt([x for x, _ in self._columns if isinstance(x, Plan)])
+        self.node = self._node(self._parameters) if all(self._parameters) else None
+        self.chunk = min(self.chunk, UNBUFFERED_CHUNK if self.node else CHUNK)
+
+    def _node(self, parameters: Sequence[Packed | None]) -> Packed:
+        compiled = self._compiled
+        return KernelNode.pack(
+            fill=run_kernel.pointer,
+            kernel=compiled.address,
+            rows=compiled.rows,
+            width=compiled.outputs * compiled.dtype.itemsize,
+            defers=compiled.defers,
+            flags=self._flags,
+            **self._options,
+            scalars=self._scalars,
+            parameters=Packed(parameters) if parameters else 0,
+            columns=len(parameters),
+        )
+
+    def fill(self, batch: Batch, out: np.ndarray) -> None:
+        if self.node:
+            return super().fill(batch, out)
+        parameters = [
+            ready or gathered(*self._columns[j], j, batch)
+            for j, ready in enumerate(self._parameters)
+        ]
+        self._run(self._node(parameters), batch, out)

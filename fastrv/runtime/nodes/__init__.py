@@ -1,0 +1,1 @@
+"""Plans that arrange or combine the values of other plans."""

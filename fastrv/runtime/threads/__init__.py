@@ -1,0 +1,1 @@
+"""Cuts a long fill into pieces, and shares them among threads."""

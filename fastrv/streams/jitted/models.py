@@ -1,0 +1,166 @@
+"""Numba's types for streams and distributions, and their way to and from Python."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import NativeValue, box, models, register_model, unbox
+
+from ...compiler import cache
+from ...core.distribution import Distribution
+from ...simd.flow import Locals, if_else
+from ...simd.memory import Pointer
+from ...simd.vec import I64, Vec, tracing
+from .. import failures
+from ..draws import Form, prepared
+from ..objects import Stream, Streams
+from ..ownership import SHARED, is_in_other_call
+from ..state import STATE_WORDS, State
+
+WORDS = types.int64[::1]
+STREAMS_FIELDS = "engine", "key", "key_rest", "first", "step", "count", "token"
+# In the name of every type, so that the user's cached functions do not outlive this source.
+_VERSION = cache.source_version()
+
+
+class StreamsType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(f"fastrv.Streams({_VERSION})")
+
+
+class StreamType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(f"fastrv.Stream({_VERSION})")
+
+
+class DistributionType(types.Type):
+    def __init__(self, form: Form, kind: str) -> None:
+        self.form, self.kind = form, kind
+        super().__init__(f"fastrv.Distribution({form}, {kind}, {_VERSION})")
+
+
+STREAMS, STREAM = StreamsType(), StreamType()
+
+
+def type_of_distribution(dist: Distribution) -> DistributionType:
+    if (known := dist.__dict__.get("_numba_type")) is None:
+        kind = "u" if dist.dtype == "uint64" else dist.dtype.kind.replace("u", "i")
+        known = dist.__dict__["_numba_type"] = DistributionType(prepared(dist)[0], kind)
+    return known
+
+
+@register_model(StreamsType)
+class _StreamsModel(models.StructModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, [(name, types.int64) for name in STREAMS_FIELDS])
+
+
+@register_model(StreamType)
+@register_model(DistributionType)
+class _OwnerModel(models.StructModel):
+    """Words on the heap, whose references Numba counts, so they may be returned or stored."""
+
+    def __init__(self, manager: Any, kind: Any) -> None:
+        owner = types.MemInfoPointer(types.int64)
+        super().__init__(manager, kind, [("meminfo", owner), ("address", types.int64)])
+
+
+def scalar(value: Any) -> Vec:
+    return Vec(value, I64, 1)
+
+
+def owning(context: Any, builder: Any, kind: Any, meminfo: Any, data: Any) -> Any:
+    value = cgutils.create_struct_proxy(kind)(context, builder)
+    value.meminfo = builder.bitcast(meminfo, value.meminfo.type)
+    value.address = builder.ptrtoint(data, value.address.type)
+    return value
+
+
+def _unbox_array(kind: Any, array: Any, c: Any) -> Any:
+    """Takes over the reference to `array`."""
+    native = c.context.make_array(WORDS)(c.context, c.builder, c.unbox(WORDS, array).value)
+    c.pyapi.decref(array)
+    return owning(c.context, c.builder, kind, native.meminfo, native.data)
+
+
+def _watched(value: Any, token: Vec, c: Any, is_error: Any = cgutils.false_bit) -> NativeValue:
+    def end_call() -> None:
+        with tracing(c.builder):
+            failures.unwatch(token)
+
+    return NativeValue(value._getvalue(), is_error, cleanup=end_call)
+
+
+@unbox(StreamsType)
+def _unbox_streams(kind: Any, thing: Any, c: Any) -> NativeValue:
+    words = _unbox_array(STREAM, c.pyapi.object_getattr_string(thing, "_words"), c)
+    value = cgutils.create_struct_proxy(kind)(c.context, c.builder)
+    with tracing(c.builder):
+        for index, name in enumerate(STREAMS_FIELDS[:-1]):
+            setattr(value, name, Pointer(scalar(words.address), I64)[index].value)
+        value.token = (token := failures.watch()).value
+    c.context.nrt.decref(c.builder, STREAM, words._getvalue())
+    return _watched(value, token, c)
+
+
+@unbox(StreamType)
+def _unbox_stream(kind: Any, thing: Any, c: Any) -> NativeValue:
+    value = _unbox_array(kind, c.pyapi.object_getattr_string(thing, "_state"), c)
+    with tracing(c.builder):
+        state, call = State(scalar(value.address)), Locals(token=0)
+        with if_else(is_shared := is_in_other_call(state.token)) as (shared, free):
+            with shared:
+                c.context.nrt.decref(c.builder, kind, value._getvalue())
+                c.pyapi.err_set_string("PyExc_RuntimeError", SHARED)
+            with free:
+                state.token = call.token = failures.watch()
+        return _watched(value, call.token, c, is_shared.value)
+
+
+@unbox(DistributionType)
+def _unbox_distribution(kind: Any, thing: Any, c: Any) -> NativeValue:
+    pair = c.pyapi.object_getattr_string(thing, "_for_streams")
+    c.pyapi.incref(array := c.pyapi.tuple_getitem(pair, 1))
+    c.pyapi.decref(pair)
+    return NativeValue(_unbox_array(kind, array, c)._getvalue())
+
+
+def _call(function: Any, arguments: list[Any], c: Any) -> Any:
+    """Takes over the references to the arguments."""
+    callee = c.pyapi.unserialize(c.pyapi.serialize_object(function))
+    result = c.pyapi.call_function_objargs(callee, arguments)
+    for thing in callee, *arguments:
+        c.pyapi.decref(thing)
+    return result
+
+
+@box(StreamsType)
+def _box_streams(kind: Any, native: Any, c: Any) -> Any:
+    value = cgutils.create_struct_proxy(kind)(c.context, c.builder, native)
+    words = [c.pyapi.long_from_longlong(getattr(value, name)) for name in STREAMS_FIELDS[:-1]]
+    return _call(Streams._from_words, words, c)
+
+
+@box(StreamType)
+def _box_stream(kind: Any, native: Any, c: Any) -> Any:
+    value = cgutils.create_struct_proxy(kind)(c.context, c.builder, native)
+    boxed = cgutils.alloca_once_value(c.builder, c.pyapi.get_null_object())
+    with c.builder.if_else(cgutils.is_null(c.builder, value.meminfo)) as (borrowed, owned):
+        with borrowed:
+            advice = "a stream cannot enter objmode from a cached function: drop cache=True there"
+            c.pyapi.err_set_string("PyExc_TypeError", advice)
+        with owned:
+            c.builder.store(_as_python(value, c), boxed)
+    return c.builder.load(boxed)
+
+
+def _as_python(value: Any, c: Any) -> Any:
+    array = c.context.make_array(WORDS)(c.context, c.builder)
+    length, size = (c.context.get_constant(types.intp, n) for n in (STATE_WORDS, 8))
+    data = c.builder.inttoptr(value.address, array.data.type)
+    c.context.populate_array(
+        array, data=data, shape=[length], strides=[size], itemsize=size, meminfo=value.meminfo
+    )
+    return _call(Stream, [c.box(WORDS, array._getvalue())], c)

@@ -1,0 +1,1 @@
+"""Runs the user's uncompiled functions, and checks what they give."""

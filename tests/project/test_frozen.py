@@ -1,0 +1,85 @@
+"""The stream and the saved forms are frozen. Fix the code when these fail, never the fixtures."""
+
+import json
+import pickle
+import platform
+import re
+
+import pytest
+from llvmlite import binding, ir
+
+import fastrv
+from fastrv.compiler import routine
+from fastrv.core import draw, formula
+from fastrv.maths import elementary
+from tests import digests
+from tests.support import python
+
+FIXTURES = digests.FILE.parent
+
+
+def test_every_digest_is_as_pinned():
+    assert (
+        json.loads(digests.FILE.read_text()) == digests.sampler_digests() | digests.call_digests()
+    )
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 processors")
+@pytest.mark.parametrize("cpu, features, step", [("haswell", "+avx2,+fma", 1), ("generic", "", 4)])
+def test_other_processors_give_the_same_bits(cpu, features, step):
+    code = f"""
+from fastrv.compiler.routine import has_avx512
+from tests.digests import differences
+print(has_avx512(), differences({step}))
+"""
+    assert (
+        python("-c", code, NUMBA_CPU_NAME=cpu, NUMBA_CPU_FEATURES=features).stdout == "False []\n"
+    )
+
+
+def test_the_vector_code_compiles_for_aarch64(monkeypatch):
+    binding.initialize_all_targets()
+    binding.initialize_all_asmprinters()
+    triple = "aarch64-unknown-linux-gnu"
+    try:
+        machine = binding.Target.from_triple(triple).create_target_machine(opt=1)
+    except RuntimeError:
+        pytest.skip("this build of llvmlite has no AArch64 back end")
+    for module in routine, elementary, draw:
+        monkeypatch.setattr(module, "has_avx512", lambda: False)
+    vector_routines = [r for r in routine.ROUTINES if re.search("engines|_multiply", r.name)]
+    for kernel in [*vector_routines, *(list(f.routines())[-1] for f in formula.FORMULAS)]:
+        module = ir.Module()
+        module.triple = triple
+        with routine.compiling():
+            kernel.trace(module)
+        assembly = machine.emit_assembly(binding.parse_assembly(str(module)))
+        # NEON vectors throughout, and no call out to a maths library.
+        assert "\tbl\t" not in assembly, kernel.name
+        assert re.search(r"\b(v\d+\.|q\d+\b)", assembly) or "_block" in kernel.name, kernel.name
+
+
+@pytest.mark.parametrize(
+    "saved",
+    json.loads((FIXTURES / "states-1.json").read_text()),
+    ids=lambda s: s["state"]["engine"]["name"],
+)
+def test_version_1_states_continue_their_streams(saved):
+    rng = fastrv.default_rng()
+    rng.state = saved["state"]
+    assert rng.gamma(2.5, size=3).tolist() == saved["next gammas"]
+    assert rng.spawn(1)[0].random() == saved["next child's first uniform"]
+
+
+def test_version_1_pickles_continue_their_streams():
+    saved = pickle.loads((FIXTURES / "objects-1.pickle").read_bytes())
+    for rng, expected in saved["generators"]:
+        assert (
+            rng.threads,
+            rng.normal(size=3).tolist(),
+            rng.bit_generator.random_raw(),
+        ) == expected
+    for dist, expected in saved["distributions"]:
+        assert fastrv.default_rng(1).sample(dist, 3).tolist() == expected
+    kinds = {type(dist) for dist, _ in saved["distributions"]}
+    assert {fastrv.Normal, fastrv.Mixture, fastrv.Truncated} < kinds and len(kinds) > 50

@@ -1,0 +1,162 @@
+"""The layers, the public names and the documentation."""
+
+import ast
+import contextlib
+import doctest
+import inspect
+import re
+import shlex
+
+import pytest
+
+import fastrv
+import fastrv.dask
+import fastrv.plot
+from fastrv import diagnostics, distributions
+from fastrv.cli import main
+from tests.cases import CASES
+from tests.support import ROOT, python
+
+# From the bottom up. A module imports from its own layer or a lower one.
+LAYERS = [
+    {"simd", "extras"},
+    {"engines"},
+    {"core"},
+    {"distributions"},
+    {"tables", "tracer"},
+    {"methods", "transforms"},
+    {"streams"},
+    {"generator"},
+    {"dask", "diagnostics", "plot", "random", "__init__"},
+    {"cli", "__main__"},
+]
+SOURCES = sorted((ROOT / "fastrv").rglob("*.py"))
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def level(part):
+    return next(i for i, layer in enumerate(LAYERS) if part in layer)
+
+
+def imports(path):
+    """The dotted names that a file imports."""
+    package = path.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else ()
+            yield from (
+                [*base, *filter(None, (node.module or "").split(".")), alias.name]
+                for alias in node.names
+            )
+
+
+def test_imports_point_down_the_layers():
+    for path in SOURCES:
+        own = path.relative_to(ROOT / "fastrv").parts[0].removesuffix(".py")
+        for name in imports(path):
+            if name[0] == "fastrv" and name[1] != "__version__":
+                assert level(name[1]) <= level(own), (path, name)
+            assert name[0] != "llvmlite" or own == "simd", path
+
+
+def test_no_sampler_hands_its_work_to_another_library():
+    allowed = {"Generator", "BitGenerator", "PCG64", "RandomState", "SeedSequence"}
+    for path in SOURCES:
+        text = path.read_text()
+        assert set(re.findall(r"np\.random\.(\w+)", text)) <= allowed, path
+        assert not re.search(r"\.rvs\(|fastmath|parallel=True", text), path
+
+
+def test_public_names():
+    assert set(fastrv.__all__) - set(distributions.__all__) == {
+        *[
+            "default_rng",
+            "Generator",
+            "Xoshiro",
+            "Philox",
+            "LCG",
+            "Distribution",
+            "check",
+            "transforms",
+        ],
+        *["Discrete", "Inversion", "from_scipy", "Rejection", "Truncated", "Mixture", "Compound"],
+        *["Convolution", "Transformed", "Conditional", "Stream", "Streams", "compiled", "formula"],
+        "random",
+    }
+    vectors = {
+        "Categorical",
+        "Dirichlet",
+        "Disk",
+        "Multinomial",
+        "MultivariateHypergeometric",
+        "MultivariateNormal",
+        "Triangle",
+    }
+    assert set(distributions.__all__) == {case.kind.__name__ for case in CASES} | vectors
+
+
+def public_callables():
+    for module in fastrv, fastrv.transforms, fastrv.dask, fastrv.plot, diagnostics:
+        for name in module.__all__:
+            if callable(thing := getattr(module, name)) and thing is not diagnostics.Report:
+                yield thing
+    yield from (fastrv.Inversion.from_pdf, fastrv.Inversion.from_cdf, fastrv.Discrete.ppf)
+    yield from (
+        member
+        for name, member in inspect.getmembers(fastrv.Generator, inspect.isfunction)
+        if name[0] != "_"
+    )
+
+
+def test_docstrings_list_every_parameter():
+    for thing in public_callables():
+        doc = inspect.getdoc(thing)
+        listed = {
+            name.lstrip("*")
+            for line in re.findall(r"^(\S.*?) : ", doc, re.M)
+            for name in line.split(", ")
+        }
+        missing = {
+            name
+            for name in inspect.signature(thing).parameters
+            if name != "self" and f"`{name}`" not in doc
+        } - listed
+        assert not missing, thing
+    assert doctest.testmod(fastrv.generator) == (0, 4)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_and_links_in_the_docs_work(page, tmp_path, request):
+    text, scope = page.read_text(), {"__name__": "docs"}
+    if "@Formula" in text:  # an example's kernel must not outlive an edit to it
+        request.getfixturevalue("no_disk_cache")
+    with contextlib.chdir(tmp_path):
+        for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+            exec(compile(block, page.name, "exec"), scope)
+        for line in re.findall(r"^fastrv (\w[^|\n]*)$", text, re.M):
+            assert main(shlex.split(re.sub(r"-n 1e[89]", "-n 1e4", line), comments=True)) == 0, line
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_manual_lists_every_distribution():
+    text = (ROOT / "docs" / "distributions.md").read_text()
+    for name in distributions.__all__:
+        assert f"`{name}(" in text or f"`{re.sub('(?<=.)(?=[A-Z])', '_', name).lower()}(" in text, (
+            name
+        )
+
+
+@pytest.mark.parametrize(
+    "name, expected",
+    [
+        ("monte_carlo", r"price 10\.45\d.*exact 10\.451"),
+        ("dask_job", r"matches the local stream: True"),
+        ("gillespie", r"(?s)0\.(49|50) of outbreaks.*repeats them: True"),
+        ("randu_planes", r"15 planes"),
+    ],
+)
+def test_example_programs(name, expected, tmp_path):
+    assert re.search(expected, python(ROOT / "examples" / f"{name}.py", cwd=tmp_path).stdout)
