@@ -1,6 +1,6 @@
 """How long a bulk call holds the GIL: ``python -m benchmarks.gil``, on Python 3.11.
 
-There, one word names the thread that holds it. A native loop on another core watches that word
+There, one word names the thread that holds it. A native loop on another core diagnoses that word
 during calls on one thread. The share is that time over the same call's time on every core.
 """
 

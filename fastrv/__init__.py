@@ -6,10 +6,12 @@ Start with `default_rng`. The submodules `fastrv.dask` and `fastrv.plot` need th
 import importlib
 from typing import Any
 
+from .compiler import cache as _cache  # noqa: F401  # first: it notes the source as it is now
 from .host.float_mode import default_mode
 
 # Constants are worked out as the modules load.
 with default_mode():
+    from . import moved as moved
     from . import random, transforms
     from .core.distribution import Distribution
     from .diagnostics import check

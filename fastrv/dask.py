@@ -162,4 +162,4 @@ def sample(
         # With any other options, Dask does not fuse a later slice into the task that reads.
         return _array.from_array(whole, chunks, name=name, asarray=True, meta=meta)
 
-    return rng._stream.advance(math.prod(shape), build)
+    return rng._cursor.advance(math.prod(shape), build)

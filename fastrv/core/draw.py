@@ -106,7 +106,7 @@ class Draw:
         self.accepted = mask if self.accepted is None else self.accepted & mask
 
     def fault(self, mask: Vec, record: Pointer, shown: Sequence[Vec]) -> None:
-        """Stop the fill if the mask holds anywhere, and leave `shown` in a `Watch`'s record."""
+        """Stop the fill if the mask holds anywhere, and leave `shown` in a `Diagnosis`'s record."""
         # Spare lanes do not count.
         mask = mask & (lane_numbers(self.lanes, I64) < self._count - self._at)
         with if_any(mask, rare=True):

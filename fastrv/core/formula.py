@@ -15,7 +15,7 @@ from ..engines.base import FULL_WORDS
 from ..runtime.job import Job
 from ..runtime.kernel import Compiled, Kernel
 from ..runtime.parameters import Column
-from ..runtime.plan import Watch
+from ..runtime.plan import Diagnosis
 from ..simd.flow import Variable
 from ..simd.memory import Pointer
 from ..simd.passes import in_passes
@@ -69,7 +69,7 @@ class Formula:
         self,
         *arguments: Any,
         full_words: bool = False,
-        watch: Watch | None = None,
+        diagnosis: Diagnosis | None = None,
         redraws: bool = False,
         **flags: bool,
     ) -> Kernel:
@@ -78,7 +78,7 @@ class Formula:
         if is_inlining():
             return Inline(self, arguments, dict(zip(self._flags, settings, strict=True)))  # type: ignore[return-value]
         load, slot_flags = partial(self._load, settings), FULL_WORDS if full_words else 0
-        kernel = Kernel(load, self.dtypes, arguments, slot_flags, watch, redraws)
+        kernel = Kernel(load, self.dtypes, arguments, slot_flags, diagnosis, redraws)
         kernel.is_quick = self.is_quick
         return kernel
 

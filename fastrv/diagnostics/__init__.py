@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..core.distribution import scipy_stats
 from ..core.rules import Rule
 from ..host.float_mode import in_default_mode
-from ..host.silence import quietly
+from ..host.silence import silenced
 from ..tables.scipy_view import Law
 from .against_law import Fit
 from .cells import Outcome
@@ -132,7 +132,7 @@ def check(sample: ArrayLike, dist: Any, *, alpha: float = 1e-3) -> Report:
         raise ValueError("sample must hold at least 2 values that are not NaN")
     impossible = size - len(x)
     # SciPy warns of constant samples and infinite moments, which the report shows anyway.
-    with quietly():
+    with silenced():
         if _is_sample(dist):
             if np.isnan(other := as_values("dist", dist)).any():
                 raise ValueError("dist, the second sample, must not contain NaN")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.distribution import scipy_stats
-from ..tables.restricted_laws import Curve, Portion
+from ..tables.restricted_laws import Curve, RestrictedLaw
 from .cells import LEAST_EXPECTED, MOST_CELLS, Outcome, counts, outcome_of, pooled
 
 # How many steps of its type a sampler's rounding may move a float.
@@ -34,7 +34,7 @@ def _moved(x: np.ndarray, direction: int, steps: int = _STEPS) -> np.ndarray:
     return wide
 
 
-def _chance_bounds(x: np.ndarray, law: Portion) -> tuple[np.ndarray, np.ndarray]:
+def _chance_bounds(x: np.ndarray, law: RestrictedLaw) -> tuple[np.ndarray, np.ndarray]:
     """The chance of lying surely below each sorted value, and of lying possibly at or below it."""
     if x.dtype.kind != "f":
         return (up_to := law.cdf(x)) - law.chance(x), up_to
@@ -51,7 +51,7 @@ def _chance_bounds(x: np.ndarray, law: Portion) -> tuple[np.ndarray, np.ndarray]
 class Fit:
     """One sample and one law."""
 
-    def __init__(self, x: np.ndarray, law: Portion) -> None:
+    def __init__(self, x: np.ndarray, law: RestrictedLaw) -> None:
         self._x, self._law, self._n = (
             x if law.discrete or x.dtype.kind == "f" else x + 0.0,
             law,

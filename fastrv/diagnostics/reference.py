@@ -8,12 +8,12 @@ import numpy as np
 
 from ..core.distribution import Distribution
 from ..core.rules import INT64_MAX
-from ..tables.decomposition import portion_of
-from ..tables.restricted_laws import Atoms, Counts, Portion, Range
+from ..tables.decomposition import restrict
+from ..tables.restricted_laws import Atoms, Counts, Range, RestrictedLaw
 from ..tables.scipy_view import OWN_FAMILY, Law, moments, quantile_moments
 
 
-class _ByCdf(Portion):
+class _ByCdf(RestrictedLaw):
     """A discrete law that no table suits, by its own functions."""
 
     def __init__(self, law: Law) -> None:
@@ -29,25 +29,25 @@ class _ByCdf(Portion):
         return self._law.ppf(u)
 
 
-def reference_law(dist: Any, greatest: float = 0) -> Portion:
+def reference_law(dist: Any, greatest: float = 0) -> RestrictedLaw:
     """A law from the source and not from a sampler's table. `greatest` is the sample's maximum."""
     if isinstance(dist, Distribution):
         if dist.event_shape or dist.batch_shape:
             Law.of(dist)  # says what is wrong
         if "_reference" not in dist.__dict__:
-            dist._keep(_reference=portion_of(dist))
+            dist._keep(_reference=restrict(dist))
         return dist.__dict__["_reference"]
     law = Law.of(dist)
     try:
         # NumPy's samplers either stop at the greatest int64 or draw again.
-        return portion_of(dist, saturates=greatest >= INT64_MAX)
+        return restrict(dist, saturates=greatest >= INT64_MAX)
     except ValueError:
         if not (law.discrete and law.has_cdf):
             raise
         return _ByCdf(law)
 
 
-def expected_moments(dist: Any, reference: Portion) -> list[float]:
+def expected_moments(dist: Any, reference: RestrictedLaw) -> list[float]:
     """Mean, variance, skewness and excess kurtosis; approximate where there is no formula."""
     parts = getattr(reference, "parts", [reference])
     if len(parts) == 1 and isinstance(atoms := parts[0], Atoms):

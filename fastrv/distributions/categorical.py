@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiler.jit import jit
-from ..core import array_functions as functions
+from ..core import array_functions
 from ..core.distribution import IntegerDistribution, scipy_stats
 from ..core.rules import WEIGHTS, Rule
 from ..runtime.batch import Batch
 from ..runtime.layout import CHUNK, pieces, row_chunks, without_repeats
-from ..runtime.plan import Plan, Steps
+from ..runtime.plan import InPython, Plan
 from ..simd.vec import I64
 from .uniform import Uniform
 
@@ -91,7 +91,7 @@ class Categorical(IntegerDistribution):
     def _sums(self, rows: np.ndarray) -> np.ndarray:
         """The cumulative weights of rows of the table, which are used up."""
         _level(rows, self.weights is None)
-        weights = functions.exp(rows) if self.weights is None else rows
+        weights = array_functions.exp(rows) if self.weights is None else rows
         _accumulate(weights)
         return weights
 
@@ -108,7 +108,7 @@ class Categorical(IntegerDistribution):
                 sums = self._sums(part.rows(self._table)) if shared is None else shared
                 _invert(sums, uniform.values(part), out[low:high])
 
-        return Steps(fill, I64, chunk=length)
+        return InPython(fill, I64, chunk=length)
 
     def _integer_range(self) -> tuple[float, float]:
         return 0, self._table.shape[-1] - 1

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import array_functions as functions
+from ..core import array_functions
 from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
@@ -44,7 +44,7 @@ class Exponential(Distribution):
         return _exponential(self.scale, single=dtype == F32)
 
     def _density(self, x: np.ndarray) -> Any:
-        return functions.exp(x / -self.scale) / self.scale
+        return array_functions.exp(x / -self.scale) / self.scale
 
     def _exact_density(self) -> Any:
         return self._density

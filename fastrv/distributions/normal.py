@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import array_functions as functions
+from ..core import array_functions
 from ..core.distribution import Distribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
@@ -128,7 +128,7 @@ class Normal(Distribution):
 
     def _density(self, x: np.ndarray) -> Any:
         z = (x - self.loc) / self.scale
-        return functions.exp(-0.5 * z * z) / (self.scale * math.sqrt(2 * math.pi))
+        return array_functions.exp(-0.5 * z * z) / (self.scale * math.sqrt(2 * math.pi))
 
     def _exact_density(self) -> Any:
         return self._density

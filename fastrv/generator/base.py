@@ -47,7 +47,7 @@ def _sample(rng: "GeneratorBase", size: Size, dtype: DType, out: Out, dist: Dist
     plan, count = dist._plan(dtype), math.prod(shape)
     # asarray strips subclasses, whose indexing may differ.
     result = np.empty(shape + dist.event_shape, dtype) if out is None else np.asarray(out)
-    rng._stream.advance(count, _fill_from, plan, shape, 0, count, result, rng._threads)
+    rng._cursor.advance(count, _fill_from, plan, shape, 0, count, result, rng._threads)
     if out is not None:
         return out
     return result.item() if size is None and not result.ndim else result
@@ -82,13 +82,13 @@ class GeneratorBase(np.random.Generator):
             )
         self._threads = None if threads is None else whole_number("threads", threads, 1)
         super().__init__(bit_generator)
-        self._bits, self._stream = bit_generator, bit_generator.stream
-        self._cell = self._stream.address
+        self._bits, self._cursor = bit_generator, bit_generator.cursor
+        self._cell = self._cursor.address
 
     @property
     def engine(self) -> Engine:
         """The source of random words."""
-        return self._stream.engine
+        return self._cursor.engine
 
     @property
     def threads(self) -> int | None:
@@ -102,12 +102,12 @@ class GeneratorBase(np.random.Generator):
     @property
     def position(self) -> int:
         """The number of the next value in the stream."""
-        return self._stream.position
+        return self._cursor.position
 
     @property
     def state(self) -> dict[str, Any]:
         """The engine, the count of children and the position, ready for JSON. Settable."""
-        return self._stream.save()
+        return self._cursor.save()
 
     @state.setter
     def state(self, state: dict[str, Any]) -> None:
@@ -121,7 +121,7 @@ class GeneratorBase(np.random.Generator):
         position : int
             From 0 to 2**63, the end of the stream.
         """
-        self._stream.seek(position)
+        self._cursor.seek(position)
 
     def spawn(self, n_children: int) -> list[Self]:  # type: ignore[override]
         """Make independent generators, different ones at each call.
@@ -158,7 +158,7 @@ class GeneratorBase(np.random.Generator):
         """
         if (n := whole_number("n", n)) >= STREAM_LENGTH:
             raise ValueError(f"n must be below 2**63, got {n}")
-        return self._stream.advance(n, Streams._of, n)
+        return self._cursor.advance(n, Streams._of, n)
 
     def sample(
         self, dist: Distribution, size: Size = None, *, dtype: DType = None, out: Out = None
@@ -224,7 +224,7 @@ class GeneratorBase(np.random.Generator):
             raise ValueError("size must have at least one axis to cut into chunks")
         chunk_size = whole_number("chunk_size", chunk_size, 1)
         plan, row = dist._plan(kind), math.prod(shape[1:])
-        engine, start = self._stream.advance(math.prod(shape))
+        engine, start = self._cursor.advance(math.prod(shape))
         engine = engine._snapshot()
 
         inner = (*shape[1:], *dist.event_shape)

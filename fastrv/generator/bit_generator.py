@@ -31,26 +31,26 @@ class StreamBitGenerator(np.random.PCG64):
     """
 
     def __init__(self, seed: Any = None) -> None:
-        stream, words = self.__dict__.get("stream"), _Words()
+        cursor, words = self.__dict__.get("cursor"), _Words()
         if not isinstance(engine := seed, Engine):
-            engine = stream.engine._child(seed_sequence(seed)) if stream else Xoshiro(seed)
-        if stream:  # as in NumPy, a second call reseeds, and generators keep this object
-            stream.restart(engine)
+            engine = cursor.engine._child(seed_sequence(seed)) if cursor else Xoshiro(seed)
+        if cursor:  # as in NumPy, a second call reseeds, and generators keep this object
+            cursor.restart(engine)
         else:
-            self.stream = Stream(engine)
+            self.cursor = Stream(engine)
         words.words = engine._seed_words
         super().__init__(words)  # type: ignore[arg-type]
 
     @property
     def seed_seq(self) -> Any:
-        return self.stream.engine.seed_sequence
+        return self.cursor.engine.seed_sequence
 
     _seed_seq = seed_seq  # type: ignore[assignment]  # SciPy spawns from this name
 
     @property  # type: ignore[override]
     def state(self) -> dict[str, Any]:
         # Packages look the name up in numpy.random, or load the state into a plain PCG64.
-        return {**super().state, "bit_generator": "PCG64", "fastrv": self.stream.save()}
+        return {**super().state, "bit_generator": "PCG64", "fastrv": self.cursor.save()}
 
     @state.setter
     def state(self, state: dict[str, Any]) -> None:
@@ -60,7 +60,7 @@ class StreamBitGenerator(np.random.PCG64):
             raise ValueError("state must come from the bit_generator of a fastrv Generator")
         read_state(state["fastrv"])  # refuse a bad state before anything changes
         self._set_numpy_state(state)
-        self.stream.restore(state["fastrv"])
+        self.cursor.restore(state["fastrv"])
 
     def _set_numpy_state(self, state: dict[str, Any]) -> None:
         """NumPy wants the name of this class, which earlier releases also saved."""
@@ -69,27 +69,27 @@ class StreamBitGenerator(np.random.PCG64):
         np.random.PCG64.state.__set__(self, state)  # type: ignore[attr-defined]
 
     def spawn(self, n_children: int) -> list["StreamBitGenerator"]:  # type: ignore[override]
-        return list(map(type(self), self.stream.spawn(n_children)))
+        return list(map(type(self), self.cursor.spawn(n_children)))
 
     def advance(self, delta: int) -> Self:
         """Move NumPy's bits and the position on by `delta`. Past its end, a new stream begins."""
         delta = operator.index(delta)
         super().advance(delta)
-        self.stream.skip(delta)
+        self.cursor.skip(delta)
         return self
 
     def jumped(self, jumps: int = 1) -> Self:
         """A copy on an independent stream, another for each number of `jumps`."""
         jumps, state = operator.index(jumps), self.state
         twin: Any = super().jumped(jumps)
-        twin.stream.restore(state["fastrv"])
-        twin.stream.skip(jumps * _LAPS_IN_A_JUMP * STREAM_LENGTH)
+        twin.cursor.restore(state["fastrv"])
+        twin.cursor.skip(jumps * _LAPS_IN_A_JUMP * STREAM_LENGTH)
         return twin
 
     def _restore_stream(self, state: Any) -> None:
         """Take on a stream's saved state. With another seed, NumPy's bits start from that seed."""
         before = self.seed_seq.pool
-        self.stream.restore(state)
+        self.cursor.restore(state)
         if not np.array_equal(before, self.seed_seq.pool):
             with self.lock:
                 self._set_numpy_state(dict(np.random.PCG64(self.seed_seq).state))

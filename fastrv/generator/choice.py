@@ -124,7 +124,7 @@ class _DistinctPicks(IntegerDistribution):
 
 
 def _distinct(rng: GeneratorBase, shape: Any, dtype: None, out: None, k: int, n: int) -> np.ndarray:
-    return rng._stream.advance(k, distinct_indices, k, n).reshape(shape)
+    return rng._cursor.advance(k, distinct_indices, k, n).reshape(shape)
 
 
 LawEntry(_WeightedPicks, partial(draw, _WeightedPicks))

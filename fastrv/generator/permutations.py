@@ -25,7 +25,7 @@ def _shuffle(rng: GeneratorBase, x: Any, axis: int = 0) -> None:
         axis = normalize_axis_index(axis, x.ndim)
         if not x.flags.writeable:
             raise ValueError("array is read-only: x must be writable")
-        rng._stream.advance(x.shape[axis], shuffle_array, x, [axis])
+        rng._cursor.advance(x.shape[axis], shuffle_array, x, [axis])
         return
     if not isinstance(x, Sequence):
         warnings.warn(
@@ -37,9 +37,9 @@ def _shuffle(rng: GeneratorBase, x: Any, axis: int = 0) -> None:
     if axis != 0:
         raise NotImplementedError("Axis argument is only supported on ndarray objects")
     if count > 1:
-        rng._stream.advance(count, shuffle_sequence, x)
+        rng._cursor.advance(count, shuffle_sequence, x)
     else:
-        rng._stream.advance(count)
+        rng._cursor.advance(count)
 
 
 _SHUFFLE = ShuffleEntry(_shuffle)
@@ -116,5 +116,5 @@ class PermutationMethods(GeneratorBase):
                 np.copyto(out, source, casting="safe")
             shuffle_array(engine, start, result, along, [a for a in axes if a not in along])
 
-        self._stream.advance(source.size, work)
+        self._cursor.advance(source.size, work)
         return result

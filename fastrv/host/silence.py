@@ -24,7 +24,7 @@ class _FromThisThread:
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
+def silenced() -> Iterator[None]:
     """Ignore Python's warnings and NumPy's floating-point errors, in this thread alone."""
     pattern = _FromThisThread()
     rule = "ignore", pattern, Warning, None, 0

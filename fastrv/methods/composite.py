@@ -13,7 +13,7 @@ from ..engines import Engine
 from ..engines.tails import Tails
 from ..runtime.batch import Batch
 from ..runtime.layout import CHUNK, pieces
-from ..runtime.plan import ANY_ENGINE, Plan, Steps
+from ..runtime.plan import ANY_ENGINE, InPython, Plan
 from ..simd.vec import F64, I64, U64
 from .nesting import Nested
 
@@ -78,7 +78,7 @@ class Composite(Nested):
         chunk = min(CHUNK // max(width, 1), *(part.chunk for part in plans))
         if self._holds_all_parts:
             chunk = min(chunk, max(8 * CHUNK // sum(part.width or 1 for part in plans), 64))
-        return Steps(
+        return InPython(
             self._fill, self.dtype, *plans, width=width, calls_user=self._calls_user, chunk=chunk
         )
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.distribution import Distribution, require_distribution
 from ..host.forking import cached_property
-from ..host.silence import quietly
+from ..host.silence import silenced
 from ..runtime.batch import Batch
 from ..user_functions.calling import UserFunction, require_callable
 from ..user_functions.integer_cuts import require_uncut
@@ -41,7 +41,7 @@ def _require_uncut(name: str, conditional: Any, values: Sequence[np.ndarray]) ->
         return conditional(*given)._arguments[key]
 
     arguments = {}
-    with quietly(), suppress(Exception):  # sampling will say why
+    with silenced(), suppress(Exception):  # sampling will say why
         arguments = conditional(*(x.copy() for x in values))._arguments
     for key, value in arguments.items():
         if isinstance(value, np.ndarray):

@@ -19,7 +19,7 @@ from ..maths.cutpoints import checked_probabilities, guide_table, locate
 from ..runtime.batch import Batch
 from ..runtime.layout import CHUNK, frozen_copy
 from ..runtime.nodes.rows import Lookup
-from ..runtime.plan import Plan, Steps
+from ..runtime.plan import InPython, Plan
 from ..simd.flow import Variable, while_any
 from ..simd.memory import Pointer
 from ..simd.vec import F64, I64, Vec, constant
@@ -165,7 +165,7 @@ class Discrete(Distribution):
         def fill(batch: Batch, out: np.ndarray) -> None:
             values.take(indices.values(batch), out=out, mode="clip")
 
-        return Steps(fill, values.dtype, chunk=min(indices.chunk, CHUNK))
+        return InPython(fill, values.dtype, chunk=min(indices.chunk, CHUNK))
 
     def _atoms(self) -> tuple[np.ndarray, np.ndarray]:
         """The values that can occur, and their weights."""

@@ -17,7 +17,7 @@ from ..host.float_mode import in_default_mode
 from ..host.forking import cached_property
 from ..maths.cutpoints import checked_probabilities
 from ..runtime.batch import Batch
-from ..runtime.plan import Plan, Steps
+from ..runtime.plan import InPython, Plan
 from ..simd.vec import F64
 from ..tables import functions
 from ..tables.inverse import Inverse
@@ -199,7 +199,7 @@ class Inversion(Distribution):
         def fill(batch: Batch, out: np.ndarray) -> None:
             out[:] = self._function(uniform.values(batch))
 
-        return Steps(fill, F64, calls_user=True)
+        return InPython(fill, F64, calls_user=True)
 
     @cached_property
     def _runs(self) -> list[Run] | None:

@@ -16,7 +16,7 @@ from ..distributions.uniform import Uniform
 from ..engines import Xoshiro
 from ..engines.base import Seed
 from ..host.float_mode import in_default_mode
-from ..host.silence import quietly
+from ..host.silence import silenced
 from ..runtime.batch import Batch
 from ..runtime.layout import CHUNK, pieces
 from ..runtime.plan import Plan
@@ -189,7 +189,7 @@ class Rejection(Nested):
         for function in self._target, self._envelope:
             if isinstance(function, UserFunction) and self._calls_user():
                 require_uncut(function, x)
-        with quietly():
+        with silenced():
             known = self.proposal._exact_density() or self._envelope
             density = (
                 self._envelope.unchecked if isinstance(self._envelope, UserFunction) else known

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, require_distribution
-from ..host.silence import quietly
+from ..host.silence import silenced
 from ..runtime.batch import Batch
 from ..runtime.plan import Plan
 from ..simd.vec import BOOL
@@ -88,7 +88,7 @@ class Transformed(Composite):
     def _type_for(self, varied: list[np.ndarray]) -> np.dtype:
         """As in ``max(z - 5, 0)``, a type may follow the value. A failure far out says nothing."""
         for _ in range(2):
-            with quietly(), suppress(Exception):
+            with silenced(), suppress(Exception):
                 results = self._function.unchecked(*varied)
                 if (is_finite := np.isfinite(results)).all():
                     return results.dtype

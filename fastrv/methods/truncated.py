@@ -23,16 +23,16 @@ from ..distributions.uniform import least_float32
 from ..host.forking import cached_property
 from ..maths.elementary import next_below, raised_to
 from ..runtime.batch import Batch
-from ..runtime.plan import ANY_ENGINE, Plan, Steps, Watch
+from ..runtime.plan import ANY_ENGINE, Diagnosis, InPython, Plan
 from ..runtime.python_retries import retrying
 from ..runtime.tile_loop import PROPOSALS_PER_VALUE
 from ..simd.memory import Pointer
 from ..simd.vec import F32, F64, I64, Vec, where
 from ..tables import continuous, lattice
-from ..tables.decomposition import leaves, portion_of
+from ..tables.decomposition import leaves, restrict
 from ..tables.gate import Witness
 from ..tables.monotone import Image
-from ..tables.restricted_laws import TOLERANCES, Atoms, Blend, Counts, Curve, Portion, within
+from ..tables.restricted_laws import TOLERANCES, Atoms, Blend, Counts, Curve, RestrictedLaw, within
 from ..tables.scipy_view import Law, frozen
 from .adapters import Delegate
 from .composite import values_of
@@ -121,13 +121,17 @@ class _Sieve(Nested):
         source, low, high = self.dist._plan(), self.low, self.high
         if not (source.node and source.dtype == self.dtype in (F64, I64)):
             return retrying(self.attempt, source, advice)
-        watch = Watch(advice)
+        diagnosis = Diagnosis(advice)
         if self.dtype == F64:
-            return _real_inside(source, np.array([low, high], F64), watch=watch, redraws=True)
+            return _real_inside(
+                source, np.array([low, high], F64), diagnosis=diagnosis, redraws=True
+            )
         if not (low <= INT64_MAX and high >= -INT64_MAX - 1):
             return retrying(self.attempt, source, advice)
         first, last = math.ceil(max(low, -INT64_MAX - 1)), math.floor(min(high, INT64_MAX))
-        return _whole_inside(source, np.array([first, last], I64), watch=watch, redraws=True)
+        return _whole_inside(
+            source, np.array([first, last], I64), diagnosis=diagnosis, redraws=True
+        )
 
     def _own_range(self) -> tuple[float, float] | None:
         low, high = self.dist._integer_range() or (-math.inf, math.inf)
@@ -146,7 +150,7 @@ def _is_spread_normal(dist: Distribution) -> TypeGuard[Normal]:
     return isinstance(dist, Normal) and not (is_scalar(dist.loc, dist.scale) and dist.scale == 0)
 
 
-def _table_of(part: Portion) -> Distribution:
+def _table_of(part: RestrictedLaw) -> Distribution:
     if isinstance(part, Atoms):
         return Discrete(part.chances, part.values)
     if isinstance(part, Counts):
@@ -186,7 +190,7 @@ def _one_table(law: Law, blend: Blend, low: float, high: float) -> Distribution:
 def _for_little_mass(dist: Distribution, low: float, high: float, sieve: _Sieve) -> Distribution:
     """The order of these choices is part of the stream."""
     try:
-        blend = portion_of(dist, low, high)
+        blend = restrict(dist, low, high)
     except TypeError:  # a part has no known law
         if low == high and dist.dtype.kind == "f":
             raise ValueError("the interval is empty: low must be below high") from None
@@ -277,13 +281,13 @@ class Truncated(Delegate):
         return dist, low, high
 
     @cached_property
-    def _portion(self) -> Blend:
+    def _restricted(self) -> Blend:
         if self.batch_shape:
             raise ValueError("dist must have scalar parameters")
-        return portion_of(*self._innermost)
+        return restrict(*self._innermost)
 
     def _branches(self) -> Sequence[Branch]:
-        return [Branch(-self._portion.log_mass, *self._innermost)]
+        return [Branch(-self._restricted.log_mass, *self._innermost)]
 
     def _build(self, dtype: np.dtype) -> Plan:
         if dtype != F32 or self.dtype != F64:
@@ -304,7 +308,7 @@ class Truncated(Delegate):
                 batch.read(np.asarray(bound), row)
             _narrow(wide.values(batch), *bounds).fill(batch.local(), out)
 
-        return Steps(fill, F32, wide)
+        return InPython(fill, F32, wide)
 
     @remade_by_pickle
     def to_scipy(self) -> Any:
@@ -312,7 +316,7 @@ class Truncated(Delegate):
         if _is_spread_normal(dist):
             below, above = (low - dist.loc) / dist.scale, (high - dist.loc) / dist.scale
             return scipy_stats().truncnorm(below, above, dist.loc, dist.scale)
-        return self._portion.to_scipy()
+        return self._restricted.to_scipy()
 
     @cached_property
     def _scipy(self) -> Any:
@@ -322,7 +326,7 @@ class Truncated(Delegate):
             return sampler._scipy
         if not isinstance(sampler, _Sieve) or (law := Law.of(self.dist)).discrete:
             return self.to_scipy()
-        if not law.has_density and any(isinstance(part, Image) for part in self._portion.parts):
+        if not law.has_density and any(isinstance(part, Image) for part in self._restricted.parts):
             return self.to_scipy()
         low, high = max(self.low, law.support[0]), min(self.high, law.support[1])
         bottom = law.cdf(low)

@@ -14,7 +14,7 @@ from ..core.distribution import Distribution
 from ..host.forking import fork_safe_lock
 from ..runtime.nodes.narrowing import DTYPES, code_of
 from ..simd.vec import I64
-from . import calls as attempts
+from . import calls
 from .builders import Builders
 from .calls import CONSTANT, LawSettings, SampleSettings
 from .gateway import Settings, native_function
@@ -105,7 +105,7 @@ class LawEntry(Entry):
     def _settings(self) -> Packed:
         constants, self._table = self.builders.constants, np.zeros((_MOST_BUILDERS, 2), I64)
         return LawSettings.pack(
-            attempt=attempts.by_parameters.address,
+            attempt=calls.by_parameters.address,
             is_vector=self._is_vector,
             numpy_scalars=self._numpy_scalars,
             count=len(self.builders.flags),
@@ -134,9 +134,7 @@ class SampleEntry(Entry):
     """Takes `size`, `dtype`, `out` and a distribution."""
 
     def _settings(self) -> Packed:
-        return SampleSettings.pack(
-            attempt=attempts.by_object.address, distribution=id(Distribution)
-        )
+        return SampleSettings.pack(attempt=calls.by_object.address, distribution=id(Distribution))
 
     def _declined(self, rng: Any, cell: int, *arguments: Any) -> Any:
         result = self._general(rng, *arguments)
@@ -158,4 +156,4 @@ class ShuffleEntry(Entry):
     """Takes what to shuffle."""
 
     def _settings(self) -> Packed:
-        return Settings.pack(attempt=attempts.shuffling.address)
+        return Settings.pack(attempt=calls.shuffling.address)

@@ -25,7 +25,7 @@ from ..simd.flow import Locals, if_any, return_if
 from ..simd.memory import Pointer, copy_bytes, on_stack
 from ..simd.vec import F64, I64, U8, U64, Vec, minimum, where, word
 from .python_objects import ArrayObject, items_of, named
-from .word_cache import windowed
+from .word_cache import with_word_cache
 
 # The most values in a call that holds the GIL from start to end.
 MOST_VALUES = 2**13
@@ -38,7 +38,7 @@ _FASTCALL = 0x80
 
 
 class Cell(Record):
-    """The native view of `stream.Cell`."""
+    """The native view of `cursor.Cell`."""
 
     position: Vec
     busy: Vec
@@ -126,7 +126,7 @@ def _enter(bound: Vec, address: Vec, count: Vec) -> Vec:
     with if_any(is_free & has_room & is_usual):
         cell.busy, shared.in_use = Pointer(native_mark(), I64)[0], word(1)
         job = Call.local(
-            engine=windowed(cell.engine, cell.serial ^ Pointer(cell.key, I64)[0]).address,
+            engine=with_word_cache(cell.engine, cell.serial ^ Pointer(cell.key, I64)[0]).address,
             generator=arguments[0],
             cell=cell.address,
             start=cell.position,

@@ -68,6 +68,6 @@ def _sparse(
     call(engine.sparse, engine.key, slot, rows, positions, salts, count, out)
 
 
-def windowed(engine: Vec, serial: Vec) -> Keyed:
+def with_word_cache(engine: Vec, serial: Vec) -> Keyed:
     source = _Source.local(engine=engine, serial=serial)
     return Keyed.local(dense=_dense.pointer, sparse=_sparse.pointer, key=source.address)

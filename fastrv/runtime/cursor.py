@@ -25,15 +25,15 @@ def native_mark() -> np.ndarray:
     return _native_mark
 
 
-# The streams whose locks some thread holds or waits for.
+# The cursors whose locks some thread holds or waits for.
 _wanted: list["Stream"] = []
 
 
 def _unlock_after_fork() -> None:
     # The thread that held a lock at the fork does not exist in the child.
     _native_mark[0] += 1
-    for stream in _wanted:
-        stream._lock, stream._cell.wanted, stream._is_drawing = RLock(), 0, False
+    for cursor in _wanted:
+        cursor._lock, cursor._cell.wanted, cursor._is_drawing = RLock(), 0, False
 
 
 if hasattr(os, "register_at_fork"):

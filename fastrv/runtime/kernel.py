@@ -13,7 +13,7 @@ from ..simd.vec import F64
 from .batch import Batch
 from .layout import CHUNK
 from .parameters import array_parameter, column_parameter, constant_parameter, drawn_parameter
-from .plan import UNBUFFERED_CHUNK, Plan, Watch
+from .plan import UNBUFFERED_CHUNK, Diagnosis, Plan
 from .tile_loop import Buffers, KernelNode, run_kernel
 
 
@@ -56,7 +56,7 @@ class Kernel(Plan):
     """A formula bound to numbers, arrays, tables, and plans that draw a parameter at random.
 
     `load` gives the kernel for scalar (False) or varying (True) parameters. A dtype of None
-    marks a table. With a `watch`, the formula may seldom accept, or fault. If it `redraws`, each
+    marks a table. With a `diagnosis`, the formula may seldom accept, or fault. If it `redraws`, each
     retry draws the parameters anew; none may then be an array, or need Python.
     """
 
@@ -66,7 +66,7 @@ class Kernel(Plan):
         dtypes: Sequence[np.dtype | None],
         arguments: Sequence[Any],
         slot_flags: int = 0,
-        watch: Watch | None = None,
+        diagnosis: Diagnosis | None = None,
         redraws: bool = False,
     ) -> None:
         self._arguments = arguments
@@ -87,8 +87,12 @@ class Kernel(Plan):
         self.space = _own_space(compiled.rows, len(self._columns))
         is_bare = not (compiled.rows or compiled.rejects) and self.width * self.dtype.itemsize == 8
         overwrites = is_bare and varying and isinstance(numbers[0][0], Plan)
-        self._options = {"patient": watch is not None, "redraws": redraws, "overwrites": overwrites}
-        self.watches = {id(watch): watch} if watch else {}
+        self._options = {
+            "patient": diagnosis is not None,
+            "redraws": redraws,
+            "overwrites": overwrites,
+        }
+        self.diagnoses = {id(diagnosis): diagnosis} if diagnosis else {}
         self._adopt([x for x, _ in self._columns if isinstance(x, Plan)])
         self.node = self._node(self._parameters) if all(self._parameters) else None
         self.chunk = min(self.chunk, UNBUFFERED_CHUNK if self.node else CHUNK)

@@ -40,7 +40,7 @@ def _run(node: Vec, job: Vec, out: Vec) -> Vec:
     return call(Node(node).fill, node, job, out)
 
 
-class Watch:
+class Diagnosis:
     """Says why a kernel from the user's code stopped."""
 
     def __init__(self, advice: str, explain: Callable[..., None] | None = None) -> None:
@@ -96,7 +96,7 @@ class Plan:
     # Unless the plan needs Python: its node, and the bytes of working memory for that.
     node: Packed | None = None
     space = 0
-    watches: Mapping[int, Watch] = {}
+    diagnoses: Mapping[int, Diagnosis] = {}
 
     def fill(self, batch: Batch, out: np.ndarray) -> None:
         """Write the batch's values to `out`, which is flat, contiguous and of `dtype`."""
@@ -111,12 +111,12 @@ class Plan:
             for low, high in pieces(batch.count, self.chunk):
                 self.fill(batch.part(low, high), out[low * self.width : high * self.width])
         elif status == FAULT:
-            for watch in self.watches.values():
-                watch.raise_fault()
+            for diagnosis in self.diagnoses.values():
+                diagnosis.raise_fault()
             raise ValueError("a compiled function gave NaN, or a density outside its bound")
         else:
             advice = "; or ".join(
-                {watch.advice: 0 for watch in self.watches.values() if watch.advice}
+                {diagnosis.advice: 0 for diagnosis in self.diagnoses.values() if diagnosis.advice}
             )
             raise RuntimeError(
                 f"under one proposal in {PROPOSALS_PER_VALUE:,} was accepted: {advice}"
@@ -126,7 +126,9 @@ class Plan:
         """Take on the needs of plans that this one runs, one at a time."""
         self.space += max((part.space for part in parts), default=0)
         self.calls_user = any(part.calls_user for part in parts)
-        self.watches = {k: watch for plan in (self, *parts) for k, watch in plan.watches.items()}
+        self.diagnoses = {
+            k: diagnosis for plan in (self, *parts) for k, diagnosis in plan.diagnoses.items()
+        }
         # A builder's chunks are stand-ins, and it has no part that needs a short one.
         lengths = [] if is_tracing() else [part.chunk for part in parts]
         self.chunk = min(lengths, default=UNBUFFERED_CHUNK)
@@ -140,7 +142,7 @@ class Plan:
         return out
 
 
-class Steps(Plan):
+class InPython(Plan):
     """A plan whose `fill` is a Python function that draws from the plans `parts`."""
 
     def __init__(

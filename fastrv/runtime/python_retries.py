@@ -12,7 +12,7 @@ import numpy as np
 from ..compiler.jit import jit
 from .batch import Batch
 from .layout import CHUNK, pieces
-from .plan import Plan, Steps
+from .plan import InPython, Plan
 from .tile_loop import MARGIN_OF_PROPOSALS, PROPOSALS_PER_VALUE, RETRY_CHILD
 
 # One attempt for each element of a batch: the values, and which to accept.
@@ -76,4 +76,6 @@ def retrying(attempt: Attempt, source: Plan, advice: str, calls_user: bool = Fal
 
     # The last rounds of a batch are nearly empty, so a longer batch wastes less.
     chunk = 4 * source_chunk
-    return Steps(fill, source.dtype, source, width=source.width, calls_user=calls_user, chunk=chunk)
+    return InPython(
+        fill, source.dtype, source, width=source.width, calls_user=calls_user, chunk=chunk
+    )

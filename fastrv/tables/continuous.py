@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..host.forking import cached_property
-from ..host.silence import quietly
+from ..host.silence import silenced
 from ..user_functions.calling import UserFunction
 from .functions import SCAN_OFFSET, fit_density, integrate_again
 from .gate import AGREEMENT, Promise, Witness, admit, require_same_density
@@ -75,7 +75,7 @@ class Routes:
 
     def rough_log_mass(self) -> float:
         """Good to a few units, unless the density has a pole or a hidden peak."""
-        with quietly():
+        with silenced():
             return float(np.logaddexp.reduce(self._survey[1]))
 
     def _from_cdf(self, aim: Aim, promise: Promise, witness: Witness | None) -> Conditioned:
@@ -160,7 +160,7 @@ class Routes:
         """
         routes = self._in_order(aims, Promise(aims[-1], False), witness)
         try:
-            with quietly():
+            with silenced():
                 return first_to_pass(routes, (ValueError, ArithmeticError))
         finally:
             self._budget.close()

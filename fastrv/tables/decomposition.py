@@ -12,9 +12,9 @@ import numpy as np
 from ..core.distribution import Branch, Distribution
 from ..core.rules import INT64_MAX
 from ..distributions.integers import Integers
-from ..host.silence import quietly
+from ..host.silence import silenced
 from .continuous import UNDERFLOW
-from .restricted_laws import Atoms, Blend, Counts, Curve, Portion, Range, within
+from .restricted_laws import Atoms, Blend, Counts, Curve, Range, RestrictedLaw, within
 from .routes import EMPTY
 from .scipy_view import Law
 
@@ -44,8 +44,8 @@ def leaves(dist: Any, low: float, high: float) -> list[Branch]:
     return done
 
 
-def _portions(dist: Any, low: float, high: float, saturates: bool) -> Iterator[Portion]:
-    """What one leaf has in the interval: nothing, one portion, or counts and an atom on top."""
+def _restrictions(dist: Any, low: float, high: float, saturates: bool) -> Iterator[RestrictedLaw]:
+    """What one leaf has in the interval: nothing, one restricted law, or counts and an atom on top."""
     if isinstance(dist, Integers):
         least, greatest = dist._range
         first, last = (
@@ -72,18 +72,18 @@ def _portions(dist: Any, low: float, high: float, saturates: bool) -> Iterator[P
         yield Curve(law, low, high)
 
 
-def portion_of(
+def restrict(
     dist: Any, low: float = -math.inf, high: float = math.inf, *, saturates: bool = False
 ) -> Blend:
     """A fastrv or SciPy distribution between the bounds. `TypeError` if a leaf's law is unknown.
 
     `saturates` says what a SciPy law does with values past the greatest int64.
     """
-    with quietly():
+    with silenced():
         found = [
             (leaf, part)
             for leaf in leaves(dist, low, high)
-            for part in _portions(*leaf[1:], getattr(leaf.dist, "_saturates", saturates))
+            for part in _restrictions(*leaf[1:], getattr(leaf.dist, "_saturates", saturates))
         ]
         rough = np.array([leaf.log_weight + part.rough_log_mass for leaf, part in found])
         best = rough.max(initial=-math.inf)

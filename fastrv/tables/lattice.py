@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.rules import INT64_MAX
 from ..host.forking import cached_property
-from ..host.silence import quietly
+from ..host.silence import silenced
 from ..runtime.layout import pieces
 from ..simd.vec import I64
 from .continuous import UNDERFLOW
@@ -233,7 +233,7 @@ class Routes:
 
     def table(self, log_total: float | None = None) -> Masses:
         """The masses, which may be none. A caller that knows their total may bring its log."""
-        with quietly():
+        with silenced():
             masses = self._first_table(log_total)
         self._budget.close()
         return masses

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..host.forking import cached_property
-from ..host.silence import quietly
+from ..host.silence import silenced
 from ..user_functions.calling import UserFunction
 from .grids import octaves
-from .restricted_laws import Portion
+from .restricted_laws import RestrictedLaw
 from .scipy_view import frozen
 
 _CELLS, _MOST_RUNS = 2**16, 256
@@ -65,7 +65,7 @@ def _turns(y: np.ndarray, usual: float) -> tuple[list[int], bool]:
 
 def runs_of(function: UserFunction) -> list[Run] | None:
     """None if it turns round too often to follow. A turn within 2**-16 of u can go unseen."""
-    with quietly():
+    with silenced():
         u, y = _scan(function)
         bulk = y[(u > 0.01) & (u < 0.99) & np.isfinite(y)]
         usual = np.subtract(*np.quantile(bulk, [0.75, 0.25])) if bulk.size else 0.0
@@ -102,7 +102,7 @@ def _crossing(function: UserFunction, run: Run, x: np.ndarray, inclusive: bool) 
     return high.view(float)
 
 
-class Image(Portion):
+class Image(RestrictedLaw):
     """The values of a function of a uniform that lie between two bounds."""
 
     discrete = False
@@ -110,7 +110,7 @@ class Image(Portion):
     def __init__(self, function: UserFunction, runs: list[Run], low: float, high: float) -> None:
         self.function, self._is_rising = function, len(runs) == 1 and runs[0].is_rising
         self._runs, ranges = [], []
-        with quietly():
+        with silenced():
             for run in runs:
                 least = _crossing(function, run, np.array([low], float), False)
                 greatest = _crossing(function, run, np.array([high], float), True)
@@ -125,7 +125,7 @@ class Image(Portion):
 
     def _below(self, x: np.ndarray, inclusive: bool) -> np.ndarray:
         flat, total = x.astype(float).ravel(), np.zeros(x.size)
-        with quietly():
+        with silenced():
             for run, start, stop in zip(self._runs, self.starts, self.stops, strict=True):
                 u = _crossing(self.function, run, flat, inclusive).clip(start, stop)
                 total += u - start if run.is_rising else stop - u
@@ -148,7 +148,7 @@ class Image(Portion):
     @cached_property
     def _atoms(self) -> np.ndarray:
         """The heavy values, and the lower bound if it has any weight. Rounding makes none."""
-        with quietly():
+        with silenced():
             places = np.linspace(self.starts, self.stops, 4098)[1:-1].ravel()
             values, counts = np.unique(self.function.unchecked(places), return_counts=True)
             heavy = values[np.argsort(-counts, kind="stable")[: min((counts > 1).sum(), 64)]]

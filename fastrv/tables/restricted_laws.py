@@ -1,6 +1,6 @@
 """The part of a law that lies in an interval: its mass, and its functions given that interval.
 
-A portion is the witness for a table of the whole, and what `check` tests a sample against.
+It is the witness for a table of the whole, and what `check` tests a sample against.
 """
 
 from __future__ import annotations
@@ -45,7 +45,7 @@ def _as_counts(x: np.ndarray) -> np.ndarray:
     return (np.minimum(x, INT64_MAX) if x.dtype == np.uint64 else x).astype(I64)
 
 
-class Portion:
+class RestrictedLaw:
     """A law given that its value lies in an interval."""
 
     # Whether all of the mass lies on atoms, none of it does, and all of it lies on int64 values.
@@ -90,7 +90,7 @@ class Portion:
         return frozen(self.discrete, self.support, cdf=self.cdf, ppf=self.ppf, **density)
 
 
-class Atoms(Portion):
+class Atoms(RestrictedLaw):
     """Sorted, distinct `values` with positive `chances`."""
 
     def __init__(self, values: np.ndarray, chances: np.ndarray, log_scale: float = 0.0) -> None:
@@ -114,7 +114,7 @@ class Atoms(Portion):
         return scipy_stats().rv_discrete(values=(self.values, self.chances))()
 
 
-class Range(Portion):
+class Range(RestrictedLaw):
     """The integers from `first` to `last` of a uniform law on `count` of them."""
 
     def __init__(self, first: int, last: int, count: int) -> None:
@@ -142,7 +142,7 @@ class Range(Portion):
         return words.view(I64) if self.whole else words
 
 
-class Counts(Portion):
+class Counts(RestrictedLaw):
     """A law on the integers, known by its mass function."""
 
     whole = True
@@ -173,7 +173,7 @@ class Counts(Portion):
         return self._listed.to_scipy() if self._listed else super().to_scipy()
 
 
-class Curve(Portion):
+class Curve(RestrictedLaw):
     """A continuous law, by differences of its CDF, or else by the integral of its density."""
 
     discrete, smooth = False, True
@@ -221,10 +221,12 @@ class Curve(Portion):
         return self.law.ppf(u) if is_whole else super().ppf(u)
 
 
-class Blend(Portion):
-    """A mixture of `parts`, each a portion of the law in `sources`, with `shares` that sum to 1."""
+class Blend(RestrictedLaw):
+    """A mixture of `parts`, each a restriction of the law in `sources`, with `shares` that sum to 1."""
 
-    def __init__(self, parts: Sequence[Portion], sources: Sequence[Any], logs: np.ndarray) -> None:
+    def __init__(
+        self, parts: Sequence[RestrictedLaw], sources: Sequence[Any], logs: np.ndarray
+    ) -> None:
         self.parts, self.sources = parts, sources
         self.log_mass = float(np.logaddexp.reduce(logs))
         self.shares = np.exp(logs - self.log_mass)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.distribution import Distribution, scipy_stats
 from ..core.pickling import remade_by_pickle
-from ..host.silence import quietly
+from ..host.silence import silenced
 from ..runtime.batch import Batch
 from ..runtime.plan import ANY_ENGINE
 from ..user_functions.calling import on_arrays
@@ -51,7 +51,7 @@ class Law:
         if dist.batch_shape:
             raise ValueError("dist must have scalar parameters")
         try:
-            with quietly():
+            with silenced():
                 law = cls._of_scipy(dist._scipy)
         except (_Degenerate, ZeroDivisionError):
             # SciPy has no law for a scale of 0 and the like, which give a constant.
@@ -124,7 +124,7 @@ class Law:
 
     def centre(self) -> int:
         """A point in the bulk of a discrete law, or 0."""
-        with quietly():
+        with silenced():
             if not self.has_cdf and self.inherits("_stats") and self.inherits("_munp"):
                 # SciPy would look for the median, by sums as long as the support or for ever.
                 low, high = self.support

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..host.silence import quietly
+from ..host.silence import silenced
 
 # While it is set, a compiled function that another one calls runs as Python too.
 is_judging = ContextVar("is_judging", default=False)
@@ -132,7 +132,7 @@ def require_agreement(
     judged: np.ndarray | bool = True,
 ) -> None:
     """`arguments` are NumPy's numbers, or arrays as long as `found`, the kernel's results."""
-    with quietly():
+    with silenced():
         expected = _run(function, arguments, found.shape)
         differs = np.ones(len(found), bool) if expected is None else ~_agree(found, expected)
         suspects = np.flatnonzero(differs & judged)[:_MOST_SUSPECTS]

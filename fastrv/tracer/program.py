@@ -16,7 +16,7 @@ from ..core.draw import Draw
 from ..core.formula import Formula
 from ..runtime.batch import Batch
 from ..runtime.kernel import Kernel
-from ..runtime.plan import ANY_ENGINE, Watch, evaluate
+from ..runtime.plan import ANY_ENGINE, Diagnosis, evaluate
 from ..runtime.tile_loop import MOST_COLUMNS
 from ..simd.memory import Pointer
 from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, where
@@ -79,9 +79,11 @@ class Program(NamedTuple):
             is_real = isinstance(value, float)
             constants.view(F64 if is_real else U64)[index] = value if is_real else value % 2**64
         constants[-1] = shown_at
-        watch = Watch(advice, explain or _refuse_integer)
+        diagnosis = Diagnosis(advice, explain or _refuse_integer)
         formula = _formula(self.inputs, self.steps, self.output)
-        return formula(*arguments, constants, watch.record, watch=watch, redraws=redraws)
+        return formula(
+            *arguments, constants, diagnosis.record, diagnosis=diagnosis, redraws=redraws
+        )
 
     def trial(self, *arguments: Any) -> Trial:
         """For numbers, and arrays of `TRIAL_SIZE`. It neither retries nor stops at a fault."""

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..host.silence import quietly
+from ..host.silence import silenced
 from .calling import UserFunction
 
 _LEADERS = 12
@@ -79,7 +79,7 @@ def _require_any_type(
 
 def require_uncut(function: UserFunction, *arguments: np.ndarray) -> None:
     """Refuse a function whose results depend on the order or the type of these, its real inputs."""
-    with quietly():
+    with silenced():
         if (results := _tried(function, arguments)) is None or function.takes_numbers:
             return
         again = _tried(function, arguments)

@@ -61,7 +61,7 @@ def test_cached_kernels_run_without_importing_numba():
 def test_an_edit_to_a_helper_drops_the_cache(package):
     variables = {"cwd": package.parent, "NUMBA_CACHE_DIR": ""}
     assert python("-c", DRAW, **variables).stdout == EXPECTED
-    helper = package / "simd" / "elementary.py"
+    helper = package / "maths" / "elementary.py"
     helper.write_text(helper.read_text().replace("(f + 2.0)", "(f + 2.5)"))
     assert python("-c", DRAW, **variables).stdout != EXPECTED
     assert len(list((package / "__pycache__" / "kernels").iterdir())) == 1
@@ -93,7 +93,7 @@ def test_an_upgrade_under_a_live_process_stores_no_old_code(package, earlier):
     code = f"""
 import fastrv, pathlib
 {earlier}
-helper = pathlib.Path("fastrv/simd/elementary.py")
+helper = pathlib.Path("fastrv/maths/elementary.py")
 helper.write_text(helper.read_text().replace("(f + 2.0)", "(f + 2.50)"))
 {DRAW}
 """

@@ -83,3 +83,15 @@ def test_version_1_pickles_continue_their_streams():
         assert fastrv.default_rng(1).sample(dist, 3).tolist() == expected
     kinds = {type(dist) for dist, _ in saved["distributions"]}
     assert {fastrv.Normal, fastrv.Mixture, fastrv.Truncated} < kinds and len(kinds) > 50
+
+
+def test_pickles_that_name_private_helpers_still_open():
+    saved = pickle.loads((FIXTURES / "helpers-1.pickle").read_bytes())
+    for data, expected in saved["distributions"].values():
+        assert fastrv.default_rng(1).sample(pickle.loads(data), (2, 2)).tolist() == expected
+    others = {name: pickle.loads(data) for name, data in saved["others"].items()}
+    assert others["report"].passed and others["compiled"](4.0) == 2 and others["lazy"][:].size == 4
+    assert others["stream"].random() != others["streams"].start(1).random()
+    # Those that hold SciPy's objects would tie the fixture to its version.
+    for name in b"_at_floats", b"_one_turn":
+        assert callable(pickle.loads(b"cfastrv.core.law\n" + name + b"\n."))

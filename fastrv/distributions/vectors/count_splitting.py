@@ -56,7 +56,7 @@ def _plant(weights: Vec, rows: Vec, d: Vec, slack: Vec, trees: Vec) -> Vec:
     return found.least
 
 
-class _HalvingNode(Node):
+class _SplittingNode(Node):
     # A kernel of (count, left weight, right weight), which reads three columns.
     split: Vec
     totals: Vec
@@ -71,7 +71,7 @@ class _HalvingNode(Node):
 
 @routine
 def _deal(address: Vec, job_address: Vec, out: Vec) -> None:
-    node, job = _HalvingNode(address), Job(job_address)
+    node, job = _SplittingNode(address), Job(job_address)
     d, leaves, space = node.d, _leaves(node.d), Space(job.space)
     counts, halves, left, right = (
         space.take(8 * (node.rows * leaves + MAX_LANES)) for _ in range(4)
@@ -124,7 +124,7 @@ def trees_of(weights: Any, rows: Any, d: Any, slack: float) -> tuple[Any, Any]:
     return trees, standing_for(least, F64)
 
 
-class Halving(Plan):
+class CountSplitting(Plan):
     """`split` deals a count between two halves. One tree serves all elements if it is `shared`."""
 
     def __init__(self, split: Formula, totals: Packed, trees: Any, d: Any, shared: bool) -> None:
@@ -132,7 +132,7 @@ class Halving(Plan):
         kernel = split(unset, unset, unset)
         self.dtype, self.width, self.chunk = I64, d, rows_in(UNBUFFERED_CHUNK, d)
         self.space = 64 * rows * d + spread_space(rows * d) + 2048 + kernel.space
-        self.node = _HalvingNode.pack(
+        self.node = _SplittingNode.pack(
             fill=_deal.pointer,
             split=kernel.node,
             totals=totals,

@@ -20,11 +20,11 @@ from ...runtime.batch import Batch
 from ...runtime.kernel import gathered, parameter_for
 from ...runtime.layout import frozen_copy, row_chunks
 from ...runtime.parameters import constant_parameter
-from ...runtime.plan import Plan, Steps
+from ...runtime.plan import InPython, Plan
 from ...simd.vec import I64, Vec, minimum, where
 from ..binomial import draw_binomial
 from ..hypergeometric import MAX_ITEMS, draw_hypergeometric
-from .count_splitting import Halving, trees_of
+from .count_splitting import CountSplitting, trees_of
 
 
 @Formula
@@ -84,14 +84,14 @@ class Multinomial(IntegerDistribution):
     def _build(self, dtype: np.dtype) -> Plan:
         d, totals = self.event_shape[0], parameter_for(self.n, I64, 0)
         if self.pvals.ndim == 1 and totals:
-            return Halving(_split_trials, totals, self._tree, d, shared=True)
+            return CountSplitting(_split_trials, totals, self._tree, d, shared=True)
 
         def fill(batch: Batch, out: np.ndarray) -> None:
             trees = trees_of(batch.rows(self.pvals), batch.count, d, self._slack)[0]
             counts = totals or gathered(self.n, I64, 0, batch)
-            Halving(_split_trials, counts, trees, d, shared=False).fill(batch, out)
+            CountSplitting(_split_trials, counts, trees, d, shared=False).fill(batch, out)
 
-        return Steps(fill, I64, width=d)
+        return InPython(fill, I64, width=d)
 
     def _integer_range(self) -> tuple[float, float]:
         return 0, largest(self.n)
@@ -146,9 +146,11 @@ class MultivariateHypergeometric(IntegerDistribution):
 
     def _build(self, dtype: np.dtype) -> Plan:
         if not (d := len(self.colors)):
-            return Steps(lambda batch, out: None, I64, width=0)
+            return InPython(lambda batch, out: None, I64, width=0)
         tree = trees_of(self.colors.astype(float), 1, d, -1.0)[0]
-        return Halving(_split_sample, constant_parameter(self.nsample, I64), tree, d, shared=True)
+        return CountSplitting(
+            _split_sample, constant_parameter(self.nsample, I64), tree, d, shared=True
+        )
 
     def _integer_range(self) -> tuple[float, float]:
         return 0, min(self.nsample, largest(self.colors))
