@@ -11,6 +11,7 @@ import numpy as np
 import fastrv
 import fastrv.dask
 from fastrv.cli import main
+from fastrv.core.distribution import methods_of
 
 from . import baselines, peers
 from .targets import FASTRV, NUMPY, Contest, N
@@ -22,7 +23,7 @@ def _filling(dist, n=N, engine=None, threads=1):
 
 
 def _methods(make):
-    return lambda: {method: _filling(make(method=method)) for method in make()._methods}
+    return lambda: {method: _filling(make(method=method)) for method in methods_of(type(make()))}
 
 
 def _engines(dist):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .core.distribution import Distribution
+from .core.distribution import Distribution, plan_of
 from .engines import Engine
 from .generator import Generator
 from .generator.base import DType, Size
@@ -82,7 +82,7 @@ class _Sample:
     @cached_property
     def _plan(self) -> Plan:
         with _turn:  # or every thread would build the same table
-            return self.dist._plan(self.dtype)
+            return plan_of(self.dist, self.dtype)
 
     def _fill_run(self, first: int, count: int, out: np.ndarray) -> None:
         batch = Batch(self.engine, 0, self.start + first, count, self.size, first)
@@ -149,7 +149,7 @@ def sample(
     if not isinstance(rng, Generator):
         raise TypeError(f"rng must be a fastrv Generator, got {rng!r}")
     shape, kind = resolve(dist, size, dtype)
-    dist._plan(kind)  # refuses a bad dtype now, and not on a worker
+    plan_of(dist, kind)  # refuses a bad dtype now, and not on a worker
     if dist.event_shape and not isinstance(chunks, dict):
         listed = tuple(chunks) if isinstance(chunks, tuple | list) else (chunks,) * len(shape)
         chunks = listed + (-1,) * (len(listed) == len(shape))

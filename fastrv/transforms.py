@@ -13,13 +13,12 @@ from numpy.typing import ArrayLike
 from .core.distribution import broadcast_shapes
 from .core.draw import Draw
 from .core.formula import Formula
+from .core.recipes import Recipe
 from .core.rules import POSITIVE_PROBABILITY, PROBABILITY, Rule, one_of, whole_number
 from .distributions.normal import hastings_quantile, polar_pair
 from .host.float_mode import in_default_mode
 from .maths.elementary import log, sincos_turns
 from .maths.special import normal_quantile
-from .runtime.kernel import Kernel
-from .runtime.plan import evaluate
 from .simd.vec import I64, Vec, minimum, sqrt, where
 
 __all__ = ["box_muller", "normal_ppf", "polar", "split_digits"]
@@ -44,10 +43,10 @@ def _normal_ppf(draw: Draw, u: Vec, *, hastings: bool) -> Vec:
     return where(u == 0.0, -math.inf, where(u == 1.0, math.inf, z))
 
 
-def _apply(formula: Callable[..., Kernel], **uniforms: ArrayLike) -> np.ndarray:
+def _apply(formula: Callable[..., Recipe], **uniforms: ArrayLike) -> np.ndarray:
     arrays = {name: np.asarray(PROBABILITY(name, u)) for name, u in uniforms.items()}
     shape = broadcast_shapes({name: u.shape for name, u in arrays.items()})
-    return evaluate(formula(*arrays.values()), shape)
+    return formula(*arrays.values()).evaluate(shape)
 
 
 @in_default_mode

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..core.distribution import Distribution
+from ..core.distribution import Distribution, methods_of
 from ..engines import LCG, Engine, Philox, Xoshiro
 from ..generator import Generator
 from ..generator.docstrings import parameter_section
@@ -95,7 +95,7 @@ class Parser(argparse.ArgumentParser):
                 if parameter.annotation == "int":
                     options["type"] = integer
             note = notes[name] + (
-                f" Methods: {', '.join(law._methods)}." if name == "method" else ""
+                f" Methods: {', '.join(methods_of(law))}." if name == "method" else ""
             )
             note += f" Default: {default}." if default not in (None, parameter.empty) else ""
             if "action" not in options:

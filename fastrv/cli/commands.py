@@ -15,7 +15,7 @@ from .. import diagnostics
 from ..compiler import cache
 from ..compiler.jit import JITTED
 from ..compiler.routine import ROUTINES
-from ..core.distribution import Distribution
+from ..core.distribution import Distribution, methods_of
 from ..core.formula import FORMULAS
 from ..diagnostics.raw_words import raw_words
 from ..engines.base import STREAM_LENGTH
@@ -168,7 +168,7 @@ def list_distributions(arguments: list[str]) -> None:
     for name, law in LAWS.items():
         flags = []
         for flag, parameter in parameters(law).items():
-            default = "|".join(law._methods) if flag == "--method" else parameter.default
+            default = "|".join(methods_of(law)) if flag == "--method" else parameter.default
             shown = "" if default is None or isinstance(default, bool) else f" {default}"
             flags.append(flag if default is parameter.empty else f"[{flag}{shown}]")
         print(" ".join([name, *flags]), f"    {summary(law)}", sep="\n")

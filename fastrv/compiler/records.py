@@ -10,8 +10,9 @@ import numpy as np
 
 from ..simd.memory import Pointer, copy_bytes, on_stack
 from ..simd.vec import F64, I64, Vec, constant, is_tracing, word
-from . import paths
 from .link import address_of, address_of_bytes
+from .paths import allocate
+from .stand_ins import Number
 
 _MASK = 2**64 - 1
 _as_bits = struct.Struct("d").pack
@@ -25,7 +26,7 @@ class Packed:
     def __init__(self, values: Sequence[Any]) -> None:
         """From ints, floats, and arrays or other `Packed` words, which stand for their address."""
         if is_tracing():
-            self.address: Any = paths.allocate(len(values))
+            self.address: Any = allocate(len(values))
             for index, value in enumerate(values):
                 Pointer(self.address, I64)[index] = traced_word(value)
             return
@@ -53,7 +54,7 @@ def traced_word(value: Any) -> Vec:
         return word(value)
     if type(value) is np.ndarray or (type(value) is Packed and type(value.address) is int):
         raise TypeError("cached code cannot hold an address of this process")
-    return word(value.vec) if isinstance(value, paths.Number) else value.address
+    return word(value.vec) if isinstance(value, Number) else value.address
 
 
 class Record:

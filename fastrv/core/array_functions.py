@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..maths import elementary
-from ..runtime.plan import evaluate
 from ..simd.vec import Vec
 from .draw import Draw
 from .formula import Formula
@@ -21,4 +20,4 @@ def _exp(draw: Draw, x: Vec) -> Vec:
 def exp(x: Any) -> Any:
     if not isinstance(x, np.ndarray):  # a value being compiled, whose exp is this one
         return np.exp(x)
-    return evaluate(_exp(x), x.shape)
+    return _exp(x).evaluate(x.shape)

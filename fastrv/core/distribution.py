@@ -2,35 +2,45 @@
 
 from __future__ import annotations
 
-import importlib
 import inspect
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
-from typing import Any, ClassVar, NamedTuple, Self
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..compiler.numba_access import compiling
+from ..compiler.paths import decline_if_compiling, refuse
 from ..host.float_mode import in_default_mode
-from ..host.forking import cached_property, imported
+from ..host.forking import imported
 from ..runtime.layout import frozen_copy
 from ..runtime.plan import Plan
 from ..simd.vec import F32, F64, I64
-from .inline import is_inlining
-from .pickling import compact
-from .rules import Rule, one_of
+from .abilities import integer_range
+from .formula import Formula
+from .pickling import Reduced, compact
+from .recipes import Recipe
+from .rules import Rule
 
-_DEEPEST_PRINTED = 4
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
+
+# A SciPy distribution with its parameters.
+Frozen: TypeAlias = "rv_frozen"
+
+_Law = TypeVar("_Law", bound="Distribution")
+_Result = TypeVar("_Result")
+_Parameters = ParamSpec("_Parameters")
+_BORROWS, _DEEPEST_PRINTED = "_borrows", 4
 _printing = ContextVar("printing", default=0)
 
 
-def scipy_stats() -> Any:
+def scipy_stats() -> ModuleType:
     """`scipy.stats`, which takes longer to import than all of fastrv."""
     return imported("scipy.stats")
 
 
-def _set_up(function: Callable[..., Any]) -> Callable[..., Any]:
+def _set_up(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """Set-up expects to underflow, whatever the processor's mode and `numpy.seterr` say."""
     return in_default_mode(np.errstate(under="ignore")(function))
 
@@ -48,25 +58,11 @@ class Distribution:
         The type of the values when the call names none.
     """
 
+    # A law gives a rule for each parameter, and either a formula of them or its own `_recipe`.
     _rules: ClassVar[Mapping[str, Rule]] = {}
-    _methods: ClassVar[tuple[str, ...]] = ()
-    # For native calls: the forms of numeric arguments that have no rule, and other named options.
-    _reads: ClassVar[Mapping[str, Rule]] = {}
-    _options: ClassVar[tuple[str, ...]] = ()
-    _formula: ClassVar[Callable[..., Plan]]
+    _formula: ClassVar[Formula]
+    # What the constructor was given, after the rules.
     _arguments: dict[str, Any]
-    _plans: dict[np.dtype, Plan]
-    # The plans that `_ready` points to.
-    _ready_plans: dict[np.dtype, Any]
-    _borrows = False
-    # For native calls: the address of a plan for each dtype, once there is one.
-    _ready: np.ndarray | None = None
-    # How many samplers lie below this one, on the longest path.
-    _depth = 0
-    # How far the CDF of `to_scipy` may lie from that of the law which this sampler stands for.
-    _cdf_error = 0.0
-    # Whether values past the greatest int64 become that number. Otherwise they are drawn again.
-    _saturates = False
 
     batch_shape: tuple[int, ...] = ()
     event_shape: tuple[int, ...] = ()
@@ -75,89 +71,36 @@ class Distribution:
         if "__init__" in vars(cls):
             cls.__init__ = _set_up(cls.__init__)  # type: ignore[method-assign]
 
-    def _set(self, **arguments: Any) -> None:
+    def _set(self, **arguments: object) -> None:
         """Check the constructor's arguments, given in its order, and keep them as attributes."""
-        shapes = {}
+        shapes, own = {}, self.__dict__
         for name, rule in self._rules.items():
             value = arguments[name] = rule(name, arguments[name])
-            if isinstance(value, np.ndarray):
+            if isinstance(value, np.ndarray) and rule.broadcasts:
                 shapes[name] = value.shape[: value.ndim - rule.core_ndim]
-                if not self._borrows:
+                if _BORROWS not in own:
                     arguments[name] = frozen_copy(value)
-        if self._methods:
-            arguments["method"] = one_of("method", arguments["method"], self._methods)
-        self.__dict__.update(arguments, _arguments=arguments, _plans={})
+        own.update(arguments, _arguments=arguments)
         if shapes:
-            self._keep(batch_shape=broadcast_shapes(shapes))
+            own["batch_shape"] = broadcast_shapes(shapes)
 
-    def _keep(self, **derived: Any) -> None:
+    def _keep(self, **derived: object) -> None:
         """Set attributes during construction."""
         self.__dict__.update(derived)
 
-    @classmethod
-    def _borrowing(cls, *arguments: Any) -> Self:
-        """Construct without copying arrays, for an object that lives for one call."""
-        self = cls.__new__(cls)
-        self.__dict__["_borrows"] = True
-        self.__init__(*arguments)  # type: ignore[misc]
-        return self
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        """Pick the algorithm. It may give a wider type than `dtype`, but never a narrower.
+
+        If the parameters are `varying`, each value has its own, and no table can repay its set-up.
+        In a native call they are stand-ins: use operators and `if`, or else `decline`.
+        """
+        return self._formula(*self._arguments.values())
 
     @property
     def dtype(self) -> np.dtype:
         return F64
 
-    def _build(self, dtype: np.dtype) -> Plan:
-        """Pick the algorithm. The plan may have a wider type than `dtype`, but never a narrower."""
-        return self._formula(*self._arguments.values())
-
-    def _integer_range(self) -> tuple[float, float] | None:
-        """Bounds that integer values pass with a chance below 2**-64, if any are known."""
-        return None
-
-    def _plan(self, dtype: np.dtype | None = None) -> Plan:
-        if dtype is None:
-            dtype = self.dtype
-        if is_inlining():
-            return self._inline()
-        if (plan := self._plans.get(dtype)) is None:
-            plan = self._plans[dtype] = self._new_plan(dtype)
-        return plan
-
-    def _inline(self) -> Any:
-        """The `Inline` form, while `inlining`."""
-        return self._build(self.dtype)
-
-    @property
-    def _numba_type_(self) -> Any:
-        """Numba reads this to pass the object to a jitted function."""
-        if (known := self.__dict__.get("_numba_type")) is not None:
-            return known
-        with compiling():
-            return importlib.import_module("fastrv.streams.jitted.methods").type_of_distribution(
-                self
-            )
-
-    @_set_up
-    def _new_plan(self, dtype: np.dtype) -> Plan:
-        self._check_dtype(dtype)
-        return self._build(dtype)
-
-    def _check_dtype(self, dtype: np.dtype) -> None:
-        name, own = type(self).__name__, self.dtype
-        if dtype == own:
-            return
-        if own.kind not in "iub":
-            if own.kind != "f" or dtype not in (F32, F64):
-                choices = "float32 or float64" if own.kind == "f" else own
-                raise TypeError(f"Unsupported dtype {dtype!r} for {name}: dtype must be {choices}")
-        elif dtype.kind not in "iub" or not dtype.isnative:
-            raise TypeError(
-                f"Unsupported dtype {dtype!r} for {name}: dtype must be an integer type"
-            )
-        elif bounds := self._integer_range():
-            require_fit(name, *bounds, dtype)
-
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         """The same law as a frozen `scipy.stats` distribution.
 
         Returns
@@ -171,32 +114,7 @@ class Distribution:
         """
         raise TypeError(f"{type(self).__name__} has no known density or SciPy counterpart")
 
-    @cached_property
-    def _scipy(self) -> Any:
-        return self.to_scipy()
-
-    def _density(self, x: np.ndarray) -> Any:
-        """The pdf or pmf at values that this distribution drew."""
-        continuous = self.dtype.kind == "f" and hasattr(self._scipy, "pdf")
-        return (self._scipy.pdf if continuous else self._scipy.pmf)(x)
-
-    def _exact_density(self) -> Callable[[Any], Any] | None:
-        """The pdf or pmf in NumPy code that can be compiled."""
-        return None
-
-    def _branches(self) -> Sequence[Branch]:
-        """The laws that this one is a weighted sum of, on their intervals. None for a leaf."""
-        return ()
-
-    def _point_masses(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """The sorted, distinct values and their chances, of a law that is given as a table."""
-        return None
-
-    def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
-        """A log-pmf or log-pdf for parameters at which SciPy's cancels or underflows."""
-        return None
-
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable: make a new one")
 
     def __delattr__(self, name: str) -> None:
@@ -205,8 +123,8 @@ class Distribution:
     def __copy__(self) -> Self:
         return self
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        arguments: list[Any] = []
+    def __reduce__(self) -> Reduced:
+        arguments: list[object] = []
         for name, parameter in inspect.signature(type(self)).parameters.items():
             value = self._arguments[name]
             arguments += value if parameter.kind is parameter.VAR_POSITIONAL else [value]
@@ -217,18 +135,11 @@ class Distribution:
         try:
             with np.printoptions(threshold=8):
                 names = inspect.signature(type(self)).parameters
-                elided = self._depth and _printing.get() > _DEEPEST_PRINTED
+                elided = depth_of(self) and _printing.get() > _DEEPEST_PRINTED
                 arguments = ["..."] if elided else [f"{n}={self._arguments[n]!r}" for n in names]
         finally:
             _printing.reset(level)
         return f"{type(self).__name__}({', '.join(arguments)})"
-
-
-class Branch(NamedTuple):
-    log_weight: float
-    dist: Distribution
-    low: float = -math.inf
-    high: float = math.inf
 
 
 class IntegerDistribution(Distribution):
@@ -237,6 +148,54 @@ class IntegerDistribution(Distribution):
     @property
     def dtype(self) -> np.dtype:
         return I64
+
+
+def borrowing(law: type[_Law], *arguments: object) -> _Law:
+    """Construct without copying arrays, for an object that lives no longer than they stay put."""
+    dist = law.__new__(law)
+    dist.__dict__[_BORROWS] = True
+    dist.__init__(*arguments)  # type: ignore[misc]
+    return dist
+
+
+def depth_of(dist: Distribution) -> int:
+    """How many samplers lie below this one, on the longest path."""
+    return dist.__dict__.get("_depth", 0)
+
+
+def known_recipes(dist: Distribution) -> dict[np.dtype, Recipe]:
+    return dist.__dict__.setdefault("_recipes", {})
+
+
+def recipe_of(dist: Distribution, dtype: np.dtype | None = None) -> Recipe:
+    """It is kept with the distribution, and so is its plan."""
+    known, dtype = known_recipes(dist), dist.dtype if dtype is None else dtype
+    return known.get(dtype) or known.setdefault(dtype, _new_recipe(dist, dtype))
+
+
+@_set_up
+def _new_recipe(dist: Distribution, dtype: np.dtype) -> Recipe:
+    recipe, own = dist._recipe(dtype, bool(dist.batch_shape)), dist.dtype
+    if dtype == own:
+        return recipe
+    name = type(dist).__name__
+    if own.kind not in "iub":
+        if own.kind != "f" or dtype not in (F32, F64):
+            choices = "float32 or float64" if own.kind == "f" else own
+            refuse(f"Unsupported dtype {dtype!r} for {name}: dtype must be {choices}", TypeError)
+    elif dtype.kind not in "iub" or not dtype.isnative:
+        refuse(f"Unsupported dtype {dtype!r} for {name}: dtype must be an integer type", TypeError)
+    elif bounds := integer_range(dist):
+        require_fit(name, *bounds, dtype)
+    return recipe
+
+
+def plan_of(dist: Distribution, dtype: np.dtype | None = None) -> Plan:
+    return recipe_of(dist, dtype).plan
+
+
+def methods_of(law: type[Distribution]) -> tuple[str, ...]:
+    return law._rules["method"].choices
 
 
 def broadcast_shapes(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
@@ -259,13 +218,14 @@ def integer_limits(dtype: np.dtype) -> tuple[int, int]:
 def require_fit(name: str, low: float, high: float, dtype: np.dtype) -> None:
     least, greatest = integer_limits(dtype)
     if low < least or high > greatest:
+        decline_if_compiling("the message shows the range")
         raise ValueError(
             f"dtype {dtype} is too narrow for {name}, whose values may run from {low:.0f} to "
             f"{high:.0f}"
         )
 
 
-def require_distribution(name: str, dist: Any, *, univariate: bool = False) -> Distribution:
+def require_distribution(name: str, dist: object, *, univariate: bool = False) -> Distribution:
     if not isinstance(dist, Distribution):
         raise TypeError(
             f"{name} must be a fastrv distribution, got {dist!r}; fastrv.from_scipy wraps SciPy's"

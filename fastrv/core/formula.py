@@ -13,7 +13,7 @@ from ..compiler.link import linked
 from ..compiler.routine import Routine, vector_lanes
 from ..engines.base import FULL_WORDS
 from ..runtime.job import Job
-from ..runtime.kernel import Compiled, Kernel
+from ..runtime.kernel import CompiledKernel, Kernel
 from ..runtime.parameters import Column
 from ..runtime.plan import Diagnosis
 from ..simd.flow import Variable
@@ -21,7 +21,7 @@ from ..simd.memory import Pointer
 from ..simd.passes import in_passes
 from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, interleave, intrinsic, is_tracing, where
 from .draw import Draw, listed
-from .inline import Inline, is_inlining
+from .recipes import Step
 
 # A formula's annotations give the types of its parameters: `Vec` is float64, `Int` is int64,
 # and a `Pointer` is a table that all elements share.
@@ -40,10 +40,10 @@ class Facts(NamedTuple):
     rejects: bool
 
 
-class Formula:
+class Formula(Step):
     """Wraps ``function(draw, *parameters, **flags)``, which returns one `Vec` or a pair.
 
-    Calling it with numbers, arrays or other plans gives a plan. There is one kernel for scalar
+    Calling it with numbers, arrays or recipes gives a `Recipe`. There is one kernel for scalar
     parameters, whose set-up LLVM lifts out of the loop, and one for arrays, for each setting of
     the boolean flags.
     """
@@ -55,31 +55,36 @@ class Formula:
     ) -> None:
         """A stock formula's `name`, `dtypes` and flags come from its definition."""
         self.function, self.name, self.dtypes = function, name, dtypes
-        self._flags: tuple[str, ...] = ()
+        self.flags: tuple[str, ...] = ()
         if not name:
             code, self.name = function.__code__, f"{function.__module__}.{function.__qualname__}"
             parameters = code.co_varnames[1 : code.co_argcount]
-            self._flags = code.co_varnames[code.co_argcount :][: code.co_kwonlyargcount]
+            self.flags = code.co_varnames[code.co_argcount :][: code.co_kwonlyargcount]
             self.dtypes = [_DTYPES[function.__annotations__[parameter]] for parameter in parameters]
             FORMULAS.append(self)
         self._routines: dict[tuple[bool, ...], Routine] = {}
         _BY_NAME[self.name] = self
+        super().__init__(self._kernel)
 
-    def __call__(
+    def _kernel(
         self,
-        *arguments: Any,
+        *arguments: object,
         full_words: bool = False,
         diagnosis: Diagnosis | None = None,
         redraws: bool = False,
+        dtype: np.dtype | None = None,
+        chunk: int | None = None,
         **flags: bool,
     ) -> Kernel:
-        """`full_words` asks the engine for words whose low bits are as good as their high ones."""
-        settings = tuple([bool(flags[name]) for name in self._flags])
-        if is_inlining():
-            return Inline(self, arguments, dict(zip(self._flags, settings, strict=True)))  # type: ignore[return-value]
-        load, slot_flags = partial(self._load, settings), FULL_WORDS if full_words else 0
+        """`full_words` asks the engine for words whose low bits are as good as their high ones.
+
+        `dtype` is another reading of the same bits, and `chunk` keeps slow pieces short.
+        """
+        load = partial(self._load, tuple([bool(flags[name]) for name in self.flags]))
+        slot_flags = FULL_WORDS if full_words else 0
         kernel = Kernel(load, self.dtypes, arguments, slot_flags, diagnosis, redraws)
-        kernel.is_quick = self.is_quick
+        kernel.is_quick, kernel.chunk = self.is_quick, chunk or kernel.chunk
+        kernel.dtype = kernel.dtype if dtype is None else dtype
         return kernel
 
     def routine(self, *variant: bool) -> Routine:
@@ -89,16 +94,16 @@ class Formula:
             self._routines.setdefault(variant, routine)
         return self._routines[variant]
 
-    def _load(self, settings: tuple[bool, ...], varying: bool) -> Compiled:
+    def _load(self, settings: tuple[bool, ...], varying: bool) -> CompiledKernel:
         address, facts, _ = self.routine(varying, *settings).load()
         if is_tracing():
             address = _kernel_address(self.name, (varying, *settings))
-        return Compiled(address, facts.rows, np.dtype(facts.dtype), *facts[2:])
+        return CompiledKernel(address, facts.rows, np.dtype(facts.dtype), *facts[2:])
 
     def routines(self) -> Iterator[Routine]:
         """Every kernel that this formula can need."""
         layouts = (False, True) if any(d is not None for d in self.dtypes) else (False,)
-        for variant in itertools.product(layouts, *[(False, True)] * len(self._flags)):
+        for variant in itertools.product(layouts, *[(False, True)] * len(self.flags)):
             yield self.routine(*variant)
 
     def _trace(
@@ -113,7 +118,7 @@ class Formula:
         thorough: Vec,
         job: Vec,
     ) -> tuple[Vec, Facts]:
-        varying, flags = variant[0], dict(zip(self._flags, variant[1:], strict=True))
+        varying, flags = variant[0], dict(zip(self.flags, variant[1:], strict=True))
         lanes = vector_lanes()
         parameters: list[Any] = [
             Pointer(Pointer(scalars, I64).load(j), F64)

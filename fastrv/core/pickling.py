@@ -5,11 +5,16 @@ from __future__ import annotations
 import pickle
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from ..runtime.layout import without_repeats
+
+# What `__reduce__` returns.
+Reduced: TypeAlias = tuple[Callable[..., object], tuple[object, ...]]
+_Source = TypeVar("_Source")
+_Law = TypeVar("_Law")
 
 
 class _Broadcast:
@@ -18,7 +23,7 @@ class _Broadcast:
     def __init__(self, array: np.ndarray) -> None:
         self._array = array
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Reduced:
         return np.broadcast_to, (without_repeats(self._array), self._array.shape)
 
 
@@ -32,7 +37,7 @@ def compact(value: Any) -> Any:
     return _Broadcast(value) if repeats and without_repeats(value).size < value.size else value
 
 
-def can_pickle(value: Any) -> bool:
+def can_pickle(value: object) -> bool:
     try:
         pickle.dumps(value)
     except (pickle.PicklingError, AttributeError, TypeError):
@@ -40,14 +45,14 @@ def can_pickle(value: Any) -> bool:
     return True
 
 
-def remade_by_pickle(make: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def remade_by_pickle(make: Callable[[_Source], _Law]) -> Callable[[_Source], _Law]:
     """For a function that may return a law from `frozen`: its pickle calls the function again."""
 
     @wraps(make)
-    def marked(source: Any) -> Any:
+    def marked(source: _Source) -> _Law:
         law = make(source)
         if getattr(law, "awaits_origin", False):
-            law.awaits_origin, law.__reduce_ex__ = False, lambda protocol: (marked, (source,))
+            vars(law).update(awaits_origin=False, __reduce_ex__=lambda _: (marked, (source,)))
         return law
 
     return marked

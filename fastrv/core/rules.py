@@ -12,12 +12,14 @@ import sys
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..compiler.array_scans import ends_of
-from ..compiler.paths import Array, Number, somewhere
+from ..compiler.paths import refuse
+from ..compiler.stand_ins import Array, Number, somewhere
 from ..host.float_mode import TINIEST
 from ..runtime.layout import CHUNK, without_repeats
 from ..simd.vec import is_tracing
@@ -130,12 +132,15 @@ class Rule:
     too_large: str = ""
     # How many trailing axes belong to one value: 1 for a vector, 2 for a matrix.
     core_ndim: int = 0
+    # For a named option: its values, the default first.
+    choices: tuple[str, ...] = ()
+    broadcasts: ClassVar[bool] = True
 
     def __call__(self, name: str, value: Any) -> Any:
         if (type(value) is int and abs(value) > INT64_MAX) or type(value) is not self.kind:
             value = as_numbers(name, value, self.kind)
         if self.core_ndim and getattr(value, "ndim", 0) < self.core_ndim:
-            raise ValueError(f"{name} must have at least {self.core_ndim} dimension(s)")
+            refuse(f"{name} must have at least {self.core_ndim} dimension(s)")
         if self.demand:
             for x in extremes(value):
                 # A user's jitted loop may run where subnormals are taken for 0.
@@ -153,7 +158,21 @@ class Rule:
         violation = self.too_large if self.too_large and offender > self.high else self.violation
         if isinstance(value, np.ndarray):
             violation = violation.replace("is NaN", "contains NaNs")
-        raise ValueError(f"{violation.format(name)}: {name} must be {self.demand}, got {offender}")
+        refuse(f"{violation.format(name)}: {name} must be {self.demand}, got {offender}")
+
+
+class Choice(Rule):
+    def __call__(self, name: str, value: object) -> str:
+        return one_of(name, value, self.choices)
+
+
+class Unchecked(Rule):
+    """Tells native calls the form of a parameter that the law checks by itself."""
+
+    broadcasts = False
+
+    def __call__(self, name: str, value: object) -> object:
+        return value
 
 
 def _is_negative_zero(x: Any) -> Any:
@@ -182,12 +201,16 @@ WEIGHTS = Rule(
 COUNT = Rule("a non-negative integer", "{0} < 0", 0, kind=int)
 
 
-def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+def checked_probabilities(u: ArrayLike) -> np.ndarray:
+    return np.asarray(PROBABILITY("u", u))
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
     """A named option; None picks the first."""
     if value is None:
         return next(iter(choices))
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+        refuse(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
     return value
 
 
@@ -197,7 +220,7 @@ def whole_number(name: str, value: Any, least: int = 0) -> int:
     except TypeError:
         raise TypeError(f"{name} must be an integer, got {value!r}") from None
     if number < least:
-        raise ValueError(f"{name} must be at least {least}, got {number}")
+        refuse(f"{name} must be at least {least}, got {number}")
     return number
 
 

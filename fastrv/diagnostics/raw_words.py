@@ -23,4 +23,5 @@ def raw_words(
 ) -> np.ndarray:
     # Samplers start at even slots, so an odd one is reached as a formula's second word.
     batch = Batch(engine, slot & ~1, start, count, (count,))
-    return _words(second=bool(slot & 1)).values(batch.subset(np.arange(count)) if sparse else batch)
+    plan = _words(second=bool(slot & 1)).plan
+    return plan.values(batch.subset(np.arange(count)) if sparse else batch)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.abilities import WeightedSum
 from ..core.distribution import Distribution
 from ..core.rules import INT64_MAX
 from ..tables.decomposition import restrict
@@ -61,7 +62,7 @@ def expected_moments(dist: Any, reference: RestrictedLaw) -> list[float]:
             0.0,
             -1.2 * (squared + 1) / max(squared - 1, 1),
         ]
-    if not (isinstance(dist, Distribution) and dist._branches()):
+    if not isinstance(dist, WeightedSum):
         law = Law.of(dist)
         sums = isinstance(parts[0], Counts) and law.inherits("_stats") and law.inherits("_munp")
         if law.family != OWN_FAMILY and not sums:

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Distribution, scipy_stats
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.recipes import Recipe
 from ..core.rules import POSITIVE, Reals
 from ..maths.elementary import exp
-from ..runtime.plan import Plan
 from ..simd.flow import patch
 from ..simd.vec import Vec, fma, where
 from .gamma import gamma_parts, log_boost_ratio, needs_boost
@@ -55,8 +53,8 @@ class Beta(Distribution):
     def __init__(self, a: ArrayLike, b: ArrayLike) -> None:
         self._set(a=a, b=b)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         return _beta(self.a, self.b, boost=needs_boost(self.a, self.b))
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().beta(self.a, self.b)

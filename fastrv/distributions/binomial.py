@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiler.paths import floor_of_product
-from ..core.distribution import IntegerDistribution, scipy_stats
+from ..compiler.stand_ins import floor_of_product
+from ..core.distribution import Frozen, IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula, Int, quick
+from ..core.recipes import Recipe
 from ..core.rules import COUNT, PROBABILITY, Reals, Wholes, largest
-from ..maths.alias import tabulated
 from ..maths.elementary import exp, log1p
 from ..maths.special import log_poisson
-from ..runtime.plan import Plan, evaluate
 from ..simd.flow import choose
 from ..simd.vec import F64, I64, Vec, floor, minimum, sqrt, where
 from .counting import Hat, excess_over, search_upward, transformed_rejection
+from .tabulated import tabulated
 
 SEARCH_BELOW = 48.0
 
@@ -107,9 +107,9 @@ class Binomial(IntegerDistribution):
     def __init__(self, n: ArrayLike, p: ArrayLike) -> None:
         self._set(n=n, p=p)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         n, p = self.n, self.p
-        if self.batch_shape:
+        if varying:
             return _binomial(n, p)
         mode = min(floor_of_product(n + 1, p), n)
         ratio = n - mode, -1, p, 0, mode + 1, 1 - p, 0
@@ -119,12 +119,12 @@ class Binomial(IntegerDistribution):
         return 0, largest(self.n)
 
     def _log_pmf(self, k: np.ndarray) -> np.ndarray:
-        return evaluate(_log_mass(k, self.n, self.p), k.shape)
+        return _log_mass(k, self.n, self.p).evaluate(k.shape)
 
-    def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
+    def _stable_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
         return self._log_pmf if self.n > 1e3 and 1e-100 < self.p < 1 else None
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().binom(self.n, self.p)
 
 
@@ -148,5 +148,5 @@ class Bernoulli(IntegerDistribution):
     def _integer_range(self) -> tuple[float, float]:
         return 0, 1
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().bernoulli(self.p)

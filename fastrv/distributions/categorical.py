@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 import sys
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiler.jit import jit
 from ..core import array_functions
-from ..core.distribution import IntegerDistribution, scipy_stats
+from ..core.distribution import Frozen, IntegerDistribution, plan_of, scipy_stats
+from ..core.recipes import Recipe, in_python
 from ..core.rules import WEIGHTS, Rule
 from ..runtime.batch import Batch
 from ..runtime.layout import CHUNK, pieces, row_chunks, without_repeats
-from ..runtime.plan import InPython, Plan
 from ..simd.vec import I64
 from .uniform import Uniform
 
@@ -95,8 +94,8 @@ class Categorical(IntegerDistribution):
         _accumulate(weights)
         return weights
 
-    def _build(self, dtype: np.dtype) -> Plan:
-        uniform, table = Uniform()._plan(), without_repeats(self._table)
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        uniform, table = plan_of(Uniform()), without_repeats(self._table)
         is_shared = math.prod(table.shape[:-1]) == 1
         row = np.broadcast_to(table, table.shape[:-1] + self._table.shape[-1:])
         shared = self._sums(row.reshape(1, -1).astype(float)) if is_shared else None
@@ -108,12 +107,12 @@ class Categorical(IntegerDistribution):
                 sums = self._sums(part.rows(self._table)) if shared is None else shared
                 _invert(sums, uniform.values(part), out[low:high])
 
-        return InPython(fill, I64, chunk=length)
+        return in_python(fill, I64, chunk=length)
 
     def _integer_range(self) -> tuple[float, float]:
         return 0, self._table.shape[-1] - 1
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         if self.batch_shape:
             raise TypeError("SciPy has no counterpart for several rows of weights")
         row = self._table.astype(float)

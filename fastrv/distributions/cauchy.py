@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
-from ..core.distribution import Distribution, scipy_stats
+import numpy as np
+
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..maths.elementary import circle_point
@@ -26,8 +27,8 @@ class StandardCauchy(Distribution):
     def __init__(self) -> None:
         self._set()
 
-    def _exact_density(self) -> Any:
-        return lambda x: (1 / math.pi) / (1 + x * x)
+    def _density(self, x: np.ndarray) -> np.ndarray:
+        return (1 / math.pi) / (1 + x * x)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().cauchy()

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import array_functions
-from ..core.distribution import Distribution, scipy_stats
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.recipes import Recipe
 from ..core.rules import NON_NEGATIVE, Reals
-from ..runtime.plan import Plan
 from ..simd.vec import F32, F64, Vec
 
 
@@ -40,16 +38,13 @@ class Exponential(Distribution):
     def __init__(self, scale: ArrayLike = 1.0) -> None:
         self._set(scale=scale)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         return _exponential(self.scale, single=dtype == F32)
 
-    def _density(self, x: np.ndarray) -> Any:
+    def _density(self, x: np.ndarray) -> np.ndarray | float:
         return array_functions.exp(x / -self.scale) / self.scale
 
-    def _exact_density(self) -> Any:
-        return self._density
-
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().expon(scale=self.scale)
 
 

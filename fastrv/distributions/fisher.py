@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Distribution, scipy_stats
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.recipes import Recipe
 from ..core.rules import POSITIVE, Reals
 from ..host.float_mode import TINIEST
 from ..maths.elementary import exp, log, log_regular
-from ..runtime.plan import Plan
 from ..simd.flow import patch
 from ..simd.vec import Vec, clamp
 from .gamma import Parts, gamma_parts, log_boost_ratio, needs_boost
@@ -60,8 +58,8 @@ class F(Distribution):
     def __init__(self, dfnum: ArrayLike, dfden: ArrayLike) -> None:
         self._set(dfnum=dfnum, dfden=dfden)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         return _f(self.dfnum, self.dfden, boost=needs_boost(self.dfnum, self.dfden, per_shape=2))
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().f(self.dfnum, self.dfden)

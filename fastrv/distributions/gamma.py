@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Distribution, scipy_stats
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.recipes import Recipe
 from ..core.rules import NON_NEGATIVE, POSITIVE, Reals, Rule
 from ..maths.elementary import exp, log, log1p, log_regular
-from ..runtime.plan import Plan
 from ..simd.flow import patch
 from ..simd.vec import Vec, fma, minimum, polynomial, sqrt, where
 
@@ -94,7 +94,7 @@ def _loggamma(draw: Draw, shape: Vec, *, boost: bool) -> Vec:
     return fma(parts.log_u, 1.0 / shape, log(parts.base))
 
 
-def gamma(shape: Any, scale: Any) -> Plan:
+def gamma(shape: Reals, scale: Reals) -> Recipe:
     return _gamma(shape, scale, boost=needs_boost(shape))
 
 
@@ -117,10 +117,10 @@ class Gamma(Distribution):
     def __init__(self, shape: ArrayLike, scale: ArrayLike = 1.0) -> None:
         self._set(shape=shape, scale=scale)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         return gamma(self.shape, self.scale)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().gamma(self.shape, scale=self.scale)
 
 
@@ -153,10 +153,10 @@ class Chisquare(Distribution):
     def __init__(self, df: ArrayLike) -> None:
         self._set(df=df)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         return _chisquare(self.df, boost=needs_boost(self.df, per_shape=2))
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().chi2(self.df)
 
 
@@ -176,8 +176,8 @@ class Loggamma(Distribution):
     def __init__(self, shape: ArrayLike) -> None:
         self._set(shape=shape)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         return _loggamma(self.shape, boost=needs_boost(self.shape))
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().loggamma(self.shape)

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import IntegerDistribution, scipy_stats
+from ..compiler.paths import decline_if_compiling
+from ..core.distribution import Frozen, IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.recipes import Recipe
 from ..core.rules import INT64_MAX, POSITIVE_PROBABILITY, Reals, smallest
 from ..maths.elementary import expm1, log1p
-from ..runtime.plan import Plan
 from ..simd.flow import patch
 from ..simd.vec import I64, Vec, floor, minimum, where
 from .counting import saturated
@@ -57,13 +57,14 @@ class Geometric(IntegerDistribution):
     def __init__(self, p: ArrayLike) -> None:
         self._set(p=p)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         # The flag only saves work: it changes no value.
         return _geometric(self.p, tiny=smallest(self.p) < 1 / _BLOCK)
 
     def _integer_range(self) -> tuple[float, float]:
+        decline_if_compiling("the bound is not exact")
         p = smallest(self.p)
         return 1, 1 if p >= 1 else min(1 - 38 / math.log1p(-p), INT64_MAX)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().geom(self.p)

@@ -6,22 +6,22 @@ Large cases use the ratio of uniforms: Stadlober (1990), doi:10.1016/0377-0427(9
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import IntegerDistribution, scipy_stats
+from ..compiler.paths import refuse
+from ..core.distribution import Frozen, IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula, Int
+from ..core.recipes import Recipe
 from ..core.rules import COUNT, Rule, Wholes, anywhere, largest
-from ..maths.alias import tabulated
 from ..maths.elementary import exp, log_regular
 from ..maths.special import log_poisson
-from ..runtime.plan import Plan
 from ..simd.flow import Variable, choose, patch, while_any
 from ..simd.vec import F64, I32, I64, Vec, constant, floor, fma, maximum, minimum, sqrt, where
 from .counting import search_upward
+from .tabulated import tabulated
 
 SEARCH_BELOW = 32.0
 MAX_ITEMS = 10**9 - 1
@@ -131,11 +131,11 @@ class Hypergeometric(IntegerDistribution):
         if anywhere(
             lambda g, b, s: g + b < s, self.ngood, self.nbad, self.nsample, dtype=I64, at_ends=True
         ):
-            raise ValueError("ngood + nbad < nsample: the sample must fit in the population")
+            refuse("ngood + nbad < nsample: the sample must fit in the population")
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         good, bad, sample = self.ngood, self.nbad, self.nsample
-        if not self.batch_shape:
+        if not varying:
             total = good + bad
             mode = (good + 1) * (sample + 1) // (total + 2)
             variance = (
@@ -154,6 +154,6 @@ class Hypergeometric(IntegerDistribution):
     def _integer_range(self) -> tuple[float, float]:
         return 0, min(largest(self.ngood), largest(self.nsample))
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         total = np.add(self.ngood, self.nbad, dtype=I64)
         return scipy_stats().hypergeom(total, self.ngood, self.nsample)

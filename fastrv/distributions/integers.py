@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiler.paths import Array, Number
-from ..core.distribution import Distribution, integer_limits, scipy_stats
+from ..compiler.paths import refuse
+from ..compiler.stand_ins import Array, Number
+from ..core.distribution import Distribution, Frozen, integer_limits, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Int, quick
+from ..core.recipes import Recipe
 from ..core.rules import INT64_MAX, Rule, Wholes, anywhere, extremes, is_scalar
-from ..runtime.plan import Plan
 from ..simd.flow import Locals, if_any, patch
 from ..simd.vec import I64, U64, Vec, multiply_halves, multiply_wide, where
 
@@ -142,7 +143,7 @@ class Integers(Distribution):
         ):
             from_zero = is_scalar(self.low) and self.low == 0
             wordings = ("high <= 0", "high < 0") if from_zero else ("low >= high", "low > high")
-            raise ValueError(f"{wordings[self.endpoint]}: the range must hold an integer")
+            refuse(f"{wordings[self.endpoint]}: the range must hold an integer")
 
     @property
     def dtype(self) -> np.dtype:
@@ -153,34 +154,25 @@ class Integers(Distribution):
         least, greatest = integer_limits(dtype)
         for name, wrong in ("low", self._range[0] < least), ("high", self._range[1] > greatest):
             if wrong:
-                raise ValueError(f"{name} is out of bounds for {dtype}")
-
-    def _check_dtype(self, dtype: np.dtype) -> None:
-        if dtype.kind in "iub":
-            if not dtype.isnative:
-                raise ValueError(f"dtype must have the native byte order, got {dtype!r}")
-            self._check_range(dtype)
-        super()._check_dtype(dtype)
+                refuse(f"{name} is out of bounds for {dtype}")
 
     def _integer_range(self) -> tuple[float, float]:
         return self._range
 
-    def _build(self, dtype: np.dtype) -> Plan:
-        if self.batch_shape:
-            kernel = _any_range(self.low, self._high, self._excluded, full_words=True)
-        else:
-            span = self._high - self.low + 1
-            wide = bool(span > _TEXTBOOK_SPAN)
-            kernel = _fixed_range(self.low, span - 1, 2**64 % span, full_words=wide)
-        if dtype == U64:
-            kernel.dtype = U64
-        return kernel
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        if dtype.kind in "iub" and dtype != self.dtype:
+            if not dtype.isnative:
+                refuse(f"dtype must have the native byte order, got {dtype!r}")
+            self._check_range(dtype)
+        bits = U64 if dtype == U64 else I64
+        if varying:
+            return _any_range(self.low, self._high, self._excluded, full_words=True, dtype=bits)
+        span = self._high - self.low + 1
+        wide = bool(span > _TEXTBOOK_SPAN)
+        return _fixed_range(self.low, span - 1, 2**64 % span, full_words=wide, dtype=bits)
 
-    def _density(self, x: np.ndarray) -> Any:
+    def _density(self, x: np.ndarray) -> np.ndarray | float:
         return 1 / (self._high - self.low + 1)
 
-    def _exact_density(self) -> Any:
-        return self._density
-
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().randint(self.low, np.add(self._high, 1 - self._excluded, dtype=float))

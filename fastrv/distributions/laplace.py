@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Distribution, scipy_stats
+from ..core import array_functions
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import NON_NEGATIVE, REAL, Reals
@@ -43,11 +43,11 @@ class Laplace(Distribution):
     def __init__(self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> None:
         self._set(loc=loc, scale=scale)
 
-    def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray]:
+    def _stable_log_density(self) -> Callable[[np.ndarray], np.ndarray]:
         return lambda x: -abs(x - self.loc) / self.scale - math.log(2 * self.scale)
 
-    def _exact_density(self) -> Any:
-        return lambda x: np.exp(self._exact_log_density()(x))
+    def _density(self, x: np.ndarray) -> np.ndarray:
+        return array_functions.exp(self._stable_log_density()(x))
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().laplace(self.loc, self.scale)

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Distribution, scipy_stats
+from ..core.distribution import Distribution, Frozen, recipe_of, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.recipes import Recipe, paired
 from ..core.rules import NON_NEGATIVE, REAL, Reals
 from ..maths.elementary import exp, exp_regular
-from ..runtime.nodes.paired import paired
-from ..runtime.plan import Plan
 from ..simd.vec import Vec, fma
 from .normal import BOX_MULLER, Normal
 
@@ -48,12 +45,12 @@ class Lognormal(Distribution):
     def __init__(self, mean: ArrayLike = 0.0, sigma: ArrayLike = 1.0) -> None:
         self._set(mean=mean, sigma=sigma)
 
-    def _build(self, dtype: np.dtype) -> Plan:
-        if self.batch_shape:
-            return _from_normal(Normal()._plan(), self.mean, self.sigma)
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        if varying:
+            return _from_normal(recipe_of(Normal()), self.mean, self.sigma)
         # The flag only saves work: it changes no value.
         moderate = abs(self.mean) + 9 * self.sigma < 700
         return paired(_pair(self.mean, self.sigma, moderate=moderate), BOX_MULLER)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().lognorm(self.sigma, scale=np.exp(self.mean, dtype=float))

@@ -8,21 +8,21 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import IntegerDistribution, scipy_stats
+from ..compiler.paths import decline_if_compiling
+from ..core.distribution import Frozen, IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.recipes import Recipe
 from ..core.rules import INT64_MAX, Reals, Rule, largest
-from ..maths.alias import tabulated
 from ..maths.elementary import exp, expm1, log, log1p, log_regular
-from ..runtime.plan import Plan
 from ..simd.flow import patch
 from ..simd.vec import Vec, floor
 from .counting import saturated
+from .tabulated import tabulated
 
 
 @Formula
@@ -58,18 +58,19 @@ class Logseries(IntegerDistribution):
     def __init__(self, p: ArrayLike) -> None:
         self._set(p=p)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         p = self.p
-        if self.batch_shape:
+        if varying:
             return _logseries(p)
         return tabulated(1, (1, INT64_MAX), 0.0, (1, 1, p, 0, 2, 1, 0), p) or _logseries(p)
 
     def _integer_range(self) -> tuple[float, float]:
+        decline_if_compiling("the bound is not exact")
         p = largest(self.p)
         return 1, 1 - 45 / math.log(p) if p else 1
 
-    def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray]:
+    def _stable_log_density(self) -> Callable[[np.ndarray], np.ndarray]:
         return partial(_log_mass, self.p)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().logser(self.p)

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import IntegerDistribution, scipy_stats
+from ..compiler.paths import decline_if_compiling, refuse
+from ..core.distribution import Frozen, IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.recipes import Recipe
 from ..core.rules import INT64_MAX, POSITIVE_PROBABILITY, Reals, Rule, anywhere, over_chunks
 from ..host.float_mode import TINIEST
-from ..maths.alias import tabulated
-from ..runtime.plan import Plan
 from ..simd.vec import Vec
 from .gamma import gamma_parts, needs_boost, scaled
 from .poisson import MAX_MEAN, poisson, upper_bound
+from .tabulated import tabulated
 
 
 @Formula
@@ -57,13 +57,13 @@ class NegativeBinomial(IntegerDistribution):
             self.p,
             at_ends=True,
         ):
-            raise ValueError(
+            refuse(
                 "n too large or p too small: (1 - p) / p * (n + 10 sqrt(n)) must be at most 9.2e18"
             )
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         n, p = self.n, self.p
-        if not self.batch_shape:
+        if not varying:
             q = 1 - p
             mode = math.floor(max(n - 1, 0) * q / p)
             ratio = n + mode, 1, q, 0, mode + 1, 1, 0
@@ -72,16 +72,17 @@ class NegativeBinomial(IntegerDistribution):
         return poisson(_mean(n, p, boost=needs_boost(n)))
 
     def _integer_range(self) -> tuple[float, float]:
+        decline_if_compiling("NumPy works this out")
         means = over_chunks(
             lambda n, p: np.max((1 - p) / p * (n + 9.5 * n**0.5 + 45)), self.n, self.p
         )
         return 0, upper_bound(float(max(means, default=0)))
 
     def _log_pmf(self, k: np.ndarray) -> np.ndarray:
-        return np.log(self._scipy.pmf(k.astype(float)))
+        return np.log(self.to_scipy().pmf(k.astype(float)))
 
-    def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
+    def _stable_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
         return self._log_pmf if max(self.n, 40) / self.p > 1e9 else None
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().nbinom(self.n, self.p)

@@ -9,16 +9,14 @@ shape, and must stay fixed while the gamma is retried.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Distribution, scipy_stats
+from ..core.distribution import Distribution, Frozen, recipe_of, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.recipes import Recipe
 from ..core.rules import NON_NEGATIVE, POSITIVE, Reals
-from ..runtime.plan import Plan
 from ..simd.vec import Vec, fma, maximum, sqrt, where
 from .exponential import Exponential
 from .fisher import half_degrees, variance_ratio
@@ -74,13 +72,13 @@ class NoncentralChisquare(Distribution):
     def __init__(self, df: ArrayLike, nonc: ArrayLike) -> None:
         self._set(df=df, nonc=nonc)
 
-    def _build(self, dtype: np.dtype) -> Plan:
-        if not self.batch_shape and self.df > 1:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        if not varying and self.df > 1:
             return _shifted_chisquare(self.df, self.nonc, boost=self.df < 3)
         boost = needs_boost(self.df, per_shape=2)
-        return _chisquare(Exponential()._plan(), self.df, self.nonc, boost=boost)
+        return _chisquare(recipe_of(Exponential()), self.df, self.nonc, boost=boost)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().ncx2(self.df, self.nonc)
 
 
@@ -105,9 +103,9 @@ class NoncentralF(Distribution):
     def __init__(self, dfnum: ArrayLike, dfden: ArrayLike, nonc: ArrayLike) -> None:
         self._set(dfnum=dfnum, dfden=dfden, nonc=nonc)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         boost = needs_boost(self.dfnum, self.dfden, per_shape=2)
-        return _f(Exponential()._plan(), self.dfnum, self.dfden, self.nonc, boost=boost)
+        return _f(recipe_of(Exponential()), self.dfnum, self.dfden, self.nonc, boost=boost)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().ncf(self.dfnum, self.dfden, self.nonc)

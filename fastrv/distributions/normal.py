@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import array_functions
-from ..core.distribution import Distribution, scipy_stats
+from ..core.distribution import Distribution, Frozen, recipe_of, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..core.rules import NON_NEGATIVE, REAL, Reals
+from ..core.recipes import Recipe, paired
+from ..core.rules import NON_NEGATIVE, REAL, Choice, Reals
 from ..maths.elementary import log_regular
 from ..maths.special import normal_quantile
-from ..runtime.nodes.paired import paired
-from ..runtime.plan import Plan
 from ..simd.flow import patch
 from ..simd.vec import F32, F64, Vec, copysign, fma, minimum, polynomial, sqrt
 
@@ -105,8 +104,11 @@ class Normal(Distribution):
         to 3e-3; the others are exact to rounding out to 8 standard deviations.
     """
 
-    _rules = {"loc": REAL, "scale": NON_NEGATIVE}
-    _methods = ("box_muller", "polar", *_UNPAIRED)
+    _rules = {
+        "loc": REAL,
+        "scale": NON_NEGATIVE,
+        "method": Choice(choices=("box_muller", "polar", *_UNPAIRED)),
+    }
 
     loc: Reals
     scale: Reals
@@ -117,23 +119,20 @@ class Normal(Distribution):
     ) -> None:
         self._set(loc=loc, scale=scale, method=method)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         if self.method in _UNPAIRED:
             return _UNPAIRED[self.method](self.loc, self.scale)
-        if self.batch_shape:
-            return _rescale(Normal(method=self.method)._plan(dtype), self.loc, self.scale)
+        if varying:
+            return _rescale(recipe_of(Normal(method=self.method), dtype), self.loc, self.scale)
         if self.method == "polar":
             return paired(_polar(self.loc, self.scale), POLAR)
         return paired(_box_muller(self.loc, self.scale, single=dtype == F32), BOX_MULLER)
 
-    def _density(self, x: np.ndarray) -> Any:
+    def _density(self, x: np.ndarray) -> np.ndarray | float:
         z = (x - self.loc) / self.scale
         return array_functions.exp(-0.5 * z * z) / (self.scale * math.sqrt(2 * math.pi))
 
-    def _exact_density(self) -> Any:
-        return self._density
-
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().norm(self.loc, self.scale)
 
 

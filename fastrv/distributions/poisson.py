@@ -13,18 +13,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiler.link import linked
-from ..core.distribution import IntegerDistribution, scipy_stats
+from ..core.distribution import Frozen, IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula, Int
+from ..core.recipes import Recipe
 from ..core.rules import INT64_MAX, Reals, Rule, largest
-from ..maths.alias import HEAD, alias_table, look_up, tabulated
+from ..maths.alias import HEAD, alias_table, look_up
 from ..maths.elementary import exp_regular, unit_interval
 from ..maths.special import log_poisson
-from ..runtime.plan import Plan, evaluate
 from ..simd.flow import choose
 from ..simd.memory import Pointer
 from ..simd.vec import F64, I32, I64, U64, Vec, constant, floor, maximum, minimum, sqrt, where
 from .counting import Hat, excess_over, search_upward, transformed_rejection
+from .tabulated import tabulated
 
 # NumPy's limit: ten standard deviations below the greatest int64.
 MAX_MEAN = 9.223372006484771e18
@@ -79,7 +80,7 @@ def _poisson(draw: Draw, lam: Vec, tables: Pointer) -> Vec:
     return where(lam > MAX_MEAN, INT64_MAX, count)
 
 
-def poisson(lam: Any) -> Plan:
+def poisson(lam: Reals | Recipe) -> Recipe:
     """The kernel for a mean that is large, an array, or drawn by another plan."""
     return _poisson(lam, _tables_of_whole_means())
 
@@ -91,7 +92,7 @@ def _log_mass(draw: Draw, k: Int, lam: Vec) -> Vec:
 
 def upper_bound(lam: float) -> float:
     """By Bernstein's inequality, passed with a chance below 2**-64."""
-    return min(lam + 9.5 * math.sqrt(lam) + 30, INT64_MAX) if lam else 0
+    return min(lam + 9.5 * lam**0.5 + 30, INT64_MAX) if lam else 0
 
 
 class Poisson(IntegerDistribution):
@@ -122,9 +123,9 @@ class Poisson(IntegerDistribution):
     def __init__(self, lam: ArrayLike = 1.0) -> None:
         self._set(lam=lam)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         lam = self.lam
-        if self.batch_shape:
+        if varying:
             return poisson(lam)
         mode = math.floor(lam)
         return tabulated(mode, (0, INT64_MAX), lam, (lam, 0, 1, 0, mode + 1, 1, 0)) or poisson(lam)
@@ -133,10 +134,10 @@ class Poisson(IntegerDistribution):
         return 0, upper_bound(largest(self.lam))
 
     def _log_pmf(self, k: np.ndarray) -> np.ndarray:
-        return evaluate(_log_mass(k, self.lam), k.shape)
+        return _log_mass(k, self.lam).evaluate(k.shape)
 
-    def _exact_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
+    def _stable_log_density(self) -> Callable[[np.ndarray], np.ndarray] | None:
         return self._log_pmf if self.lam > 1e3 else None
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().poisson(self.lam)

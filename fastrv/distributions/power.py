@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Distribution, scipy_stats
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import POSITIVE, Reals
@@ -36,5 +34,5 @@ class Power(Distribution):
     def __init__(self, a: ArrayLike) -> None:
         self._set(a=a)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().powerlaw(self.a)

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Distribution, scipy_stats
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import NON_NEGATIVE, Reals
@@ -35,5 +33,5 @@ class Rayleigh(Distribution):
     def __init__(self, scale: ArrayLike = 1.0) -> None:
         self._set(scale=scale)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().rayleigh(scale=self.scale)

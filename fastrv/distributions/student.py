@@ -6,11 +6,9 @@ doi:10.2307/2153537, with the direction drawn directly so that nothing is reject
 
 from __future__ import annotations
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Distribution, scipy_stats
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import POSITIVE, Reals
@@ -46,5 +44,5 @@ class StandardT(Distribution):
     def __init__(self, df: ArrayLike) -> None:
         self._set(df=df)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().t(self.df)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 import operator
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Distribution, scipy_stats
+from ..compiler.paths import refuse
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import REAL, Reals, anywhere
@@ -58,11 +58,11 @@ class Triangular(Distribution):
             ("right - left overflows", lambda: holds(lambda a, b: b - a == math.inf, left, right)),
         ):
             if is_broken():
-                raise ValueError(
+                refuse(
                     f"{violation}: need left <= mode <= right and a positive, finite right - left"
                 )
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         base = np.subtract(self.right, self.left, dtype=float)
         peak = np.subtract(self.mode, self.left, dtype=float) / base
         return scipy_stats().triang(peak, self.left, base)

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Distribution, scipy_stats
+from ..compiler.paths import decline_if_compiling, refuse
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import quick
+from ..core.recipes import Recipe
 from ..core.rules import REAL, Reals, anywhere, is_scalar
 from ..maths.elementary import next_below, raised_to
-from ..runtime.plan import Plan
 from ..simd.flow import patch
 from ..simd.vec import F32, F64, Vec, fma, maximum, minimum, where
 
@@ -47,6 +48,7 @@ def least_float32(low: Any) -> Any:
 
 
 def _has_no_float32(low: Any, high: Any) -> Any:
+    decline_if_compiling("NumPy works this out")
     with np.errstate(all="ignore"):
         overflows = np.isinf(np.maximum(np.maximum(-low, high), high - low).astype(F32))
     return overflows | ((least_float32(low) >= high) & (low < high))
@@ -71,23 +73,20 @@ class Uniform(Distribution):
         if anywhere(lambda a, b: (b < a) | ((b - a) * 0 != 0), self.low, self.high, at_ends=True):
             if anywhere(lambda a, b: (b - a) * 0 != 0, self.low, self.high):
                 wording = "Range" if self.batch_shape else "high - low range"
-                raise OverflowError(f"{wording} exceeds valid bounds: high - low must be finite")
-            raise ValueError("high - low < 0: high must be at least low")
+                refuse(f"{wording} exceeds valid bounds: high - low must be finite", OverflowError)
+            refuse("high - low < 0: high must be at least low")
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         if is_scalar(self.low, self.high) and (self.low, self.high) == (0, 1):
             return _unit(single=dtype == F32)
         if dtype == F32 and anywhere(_has_no_float32, self.low, self.high):
             raise ValueError("for dtype float32, [low, high) must hold a float32 and fit its range")
         return _uniform(self.low, self.high, single=dtype == F32)
 
-    def _density(self, x: np.ndarray) -> Any:
+    def _density(self, x: np.ndarray) -> np.ndarray | float:
         return 1 / (self.high - self.low) if self.high > self.low else math.inf
 
-    def _exact_density(self) -> Any:
-        return self._density
-
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().uniform(self.low, np.subtract(self.high, self.low, dtype=float))
 
 

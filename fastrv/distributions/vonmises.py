@@ -7,11 +7,10 @@ Cauchy proposal is then a plain Cauchy, and one formula holds from kappa = 0 to 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Distribution, scipy_stats
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import NON_NEGATIVE, Reals, Rule
@@ -64,5 +63,5 @@ class Vonmises(Distribution):
     def __init__(self, mu: ArrayLike, kappa: ArrayLike) -> None:
         self._set(mu=mu, kappa=kappa)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().vonmises(self.kappa, self.mu)

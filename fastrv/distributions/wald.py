@@ -5,11 +5,9 @@ Michael, Schucany and Haas (1976), doi:10.1080/00031305.1976.10479147.
 
 from __future__ import annotations
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Distribution, scipy_stats
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import POSITIVE, Reals
@@ -50,5 +48,5 @@ class Wald(Distribution):
     def __init__(self, mean: ArrayLike, scale: ArrayLike) -> None:
         self._set(mean=mean, scale=scale)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().invgauss(self.mean / self.scale, scale=self.scale)

@@ -6,11 +6,10 @@ place of powers so that it holds as `a` nears 1.
 
 from __future__ import annotations
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
-from ..core.distribution import IntegerDistribution, scipy_stats
+from ..compiler.paths import decline_if_compiling
+from ..core.distribution import Frozen, IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import INT64_MAX, Reals, Rule, smallest
@@ -51,7 +50,8 @@ class Zipf(IntegerDistribution):
         self._set(a=a)
 
     def _integer_range(self) -> tuple[float, float]:
+        decline_if_compiling("the bound is not exact")
         return 1, min(2.0 ** min(54 / (smallest(self.a) - 1), 63), INT64_MAX)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().zipf(self.a)

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..core.distribution import Distribution
+from ..core.distribution import Distribution, borrowing, plan_of
 from ..core.rules import whole_number
 from ..engines import Engine
 from ..engines.base import STREAM_LENGTH
@@ -44,7 +44,7 @@ def _fill_from(
 def _sample(rng: "GeneratorBase", size: Size, dtype: DType, out: Out, dist: Distribution) -> Any:
     """The general path."""
     shape, dtype = resolve(dist, size, dtype, out)
-    plan, count = dist._plan(dtype), math.prod(shape)
+    plan, count = plan_of(dist, dtype), math.prod(shape)
     # asarray strips subclasses, whose indexing may differ.
     result = np.empty(shape + dist.event_shape, dtype) if out is None else np.asarray(out)
     rng._cursor.advance(count, _fill_from, plan, shape, 0, count, result, rng._threads)
@@ -66,7 +66,7 @@ def draw(
     shared = isinstance(out, np.ndarray) and any(
         np.may_share_memory(out, x) for x in arguments if hasattr(x, "__array__")
     )
-    return _sample(rng, size, dtype, out, law(*arguments) if shared else law._borrowing(*arguments))
+    return _sample(rng, size, dtype, out, law(*arguments) if shared else borrowing(law, *arguments))
 
 
 SAMPLE = SampleEntry(in_default_mode(_sample))
@@ -223,7 +223,7 @@ class GeneratorBase(np.random.Generator):
         if not shape:
             raise ValueError("size must have at least one axis to cut into chunks")
         chunk_size = whole_number("chunk_size", chunk_size, 1)
-        plan, row = dist._plan(kind), math.prod(shape[1:])
+        plan, row = plan_of(dist, kind), math.prod(shape[1:])
         engine, start = self._cursor.advance(math.prod(shape))
         engine = engine._snapshot()
 

@@ -13,17 +13,19 @@ from numpy.typing import ArrayLike
 
 # mypy: disable-error-code="override"
 from .. import distributions as laws
+from ..compiler.paths import refuse
 from ..core.distribution import Distribution, IntegerDistribution, require_fit
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.recipes import Recipe, Step
 from ..core.rules import COUNT, INT64_MAX, Rule, as_numbers, extremes, largest, smallest
 from ..distributions.gumbel import draw_gumbel
+from ..distributions.tabulated import alias_lookup
 from ..host.float_mode import in_default_mode
-from ..maths.alias import alias_lookup, alias_table
+from ..maths.alias import alias_table
 from ..maths.elementary import log
 from ..methods.shuffle import Distinct, distinct_indices
 from ..native import ENTRIES, LawEntry
-from ..runtime.plan import Plan
 from ..simd.vec import I64, Vec
 from .base import DType, GeneratorBase, Out, Size, draw
 from .request import shape_and_dtype
@@ -35,14 +37,14 @@ def _population_size(a: Any, items: np.ndarray, axis: int, count: int) -> int:
     if items.ndim:
         n = items.shape[normalize_axis_index(axis, items.ndim)]
         if n == 0 and count:
-            raise ValueError("a cannot be empty unless no samples are taken")
+            refuse("a cannot be empty unless no samples are taken")
         return n
     try:
         n = operator.index(items.item())
     except TypeError:
         raise ValueError(f"a must be a sequence or an integer, not {type(a)}") from None
     if n <= 0 and count:
-        raise ValueError("a must be a positive integer unless no samples are taken")
+        refuse("a must be a positive integer unless no samples are taken")
     if n > INT64_MAX:
         raise OverflowError("a must be below 2**63")
     return n
@@ -53,23 +55,23 @@ def _chances(p: ArrayLike, n: int) -> np.ndarray:
     if chances.ndim != 1:
         raise (ValueError if chances.ndim else TypeError)("p must be 1-dimensional")
     if len(chances) != n:
-        raise ValueError("a and p must have same size")
+        refuse("a and p must have same size")
     return chances
 
 
 def _require_sum_of_one(p: np.ndarray) -> None:
     total = p.sum(dtype=float)
     if total != total:
-        raise ValueError("Probabilities contain NaN: check p")
+        refuse("Probabilities contain NaN: check p")
     if smallest(p) < 0:
-        raise ValueError("Probabilities are not non-negative: check p")
+        refuse("Probabilities are not non-negative: check p")
     if abs(total - 1) > math.sqrt(np.finfo(p.dtype if p.dtype.kind == "f" else float).eps):
-        raise ValueError(f"Probabilities do not sum to 1: p sums to {total}")
+        refuse(f"Probabilities do not sum to 1: p sums to {total}")
 
 
 def _require_enough(k: int, n: int) -> None:
     if k > n:
-        raise ValueError("Cannot take a larger sample than population when replace is False")
+        refuse("Cannot take a larger sample than population when replace is False")
 
 
 class _WeightedPicks(IntegerDistribution):
@@ -80,7 +82,7 @@ class _WeightedPicks(IntegerDistribution):
         self._set(p=p)
         _require_sum_of_one(p)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         return alias_lookup(alias_table(self.p.astype(float) / (1.0 * largest(self.p)), 0))
 
 
@@ -103,9 +105,9 @@ class _Race(Distribution):
         _require_sum_of_one(p)
         _require_enough(k, n)
         if possible < k:
-            raise ValueError("Fewer non-zero entries in p than size")
+            refuse("Fewer non-zero entries in p than size")
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         return _race(self.p)
 
 
@@ -119,8 +121,8 @@ class _DistinctPicks(IntegerDistribution):
     def __init__(self, k: int, n: int) -> None:
         self._set(k=k, n=n)
 
-    def _build(self, dtype: np.dtype) -> Plan:
-        return Distinct(self.k, self.n)
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        return Step(Distinct)(self.k, self.n)
 
 
 def _distinct(rng: GeneratorBase, shape: Any, dtype: None, out: None, k: int, n: int) -> np.ndarray:

@@ -7,33 +7,20 @@ Walker (1977), doi:10.1145/355744.355749; set-up after Vose (1991), doi:10.1109/
 
 from __future__ import annotations
 
-from functools import reduce
-from operator import or_
 from typing import Any
 
-import numpy as np
-
-from ..compiler.link import linked
-from ..compiler.paths import Number, empty, plain
-from ..compiler.records import Packed, Record
 from ..compiler.routine import routine
-from ..core.draw import Draw
-from ..core.formula import quick
-from ..engines.base import scramble
-from ..runtime.plan import Plan
-from ..simd.flow import Locals, count_up, if_any, if_else, return_if, while_any
-from ..simd.memory import Pointer, copy_bytes, on_stack
+from ..compiler.stand_ins import empty, plain
+from ..simd.flow import Locals, count_up, while_any
+from ..simd.memory import Pointer
 from ..simd.vec import F64, I32, I64, U64, Vec, constant, is_tracing, maximum, where, word
 from .whole_domain import two_sum
 
 # The table starts with b and the value of column 0.
 HEAD = 2
-# Longer tables take too long to build for a loop of single draws with changing parameters.
-MAX_RECURRENCE_LENGTH = 1024
-_NEGLIGIBLE = 2.0**-56
 
 
-def _resolve(drawn: Vec, entry: Vec, bits: Vec) -> Vec:
+def resolve_column(drawn: Vec, entry: Vec, bits: Vec) -> Vec:
     low_bits = (bits.full(1) << bits) - 1
     keep = ((drawn << bits) | low_bits) < entry
     return where(keep, drawn >> (64 - bits), entry & low_bits).view(I64)
@@ -42,13 +29,7 @@ def _resolve(drawn: Vec, entry: Vec, bits: Vec) -> Vec:
 def look_up(drawn: Vec, entries: Pointer, bits: Vec, first: Vec) -> Vec:
     """The index that a word picks from the 2**bits entries that begin at `first`."""
     column = (drawn >> (64 - bits)).view(I64)
-    return _resolve(drawn, entries.cast(U64).gather(column + first), bits)
-
-
-@quick
-def alias_lookup(draw: Draw, table: Pointer) -> Vec:
-    bits, first = table.cast(U64)[0], table.cast(I64)[1]
-    return _resolve(*draw.word_and_entry(table.cast(U64) + HEAD, bits), bits) + first
+    return resolve_column(drawn, entries.cast(U64).gather(column + first), bits)
 
 
 def _write_shares(weights: Pointer, count: Vec, shares: Pointer) -> None:
@@ -73,7 +54,7 @@ def _bits_for(count: Vec) -> Vec:
 
 
 @routine
-def _build(weights: Vec, count: Vec, first: Vec, table: Vec, scratch: Vec) -> None:
+def build_alias_table(weights: Vec, count: Vec, first: Vec, table: Vec, scratch: Vec) -> None:
     """`scratch` needs four bytes for each column."""
     bits = _bits_for(count)
     size, shares, order = word(1) << bits, Pointer(table, U64) + HEAD, Pointer(scratch, I32)
@@ -108,109 +89,5 @@ def alias_table(weights: Any, first: int) -> Any:
     count = weights.size
     columns = 2 * count if is_tracing() else 1 << max(1, (count - 1).bit_length())
     table, scratch = empty(HEAD + columns, U64), empty(columns // 2, U64)
-    _build(plain(weights), plain(count), first, plain(table), plain(scratch))
+    build_alias_table(plain(weights), plain(count), first, plain(table), plain(scratch))
     return table
-
-
-class _Recurrence(Record):
-    """A law on [low, high] with P(k + 1) / P(k) = (a + bj)(c + dj) / ((e + j)(f + gj)).
-
-    Here j = k - mode: counting from the mode keeps the factors exact at any size. Away from the
-    mode, that ratio must fall, or rise towards `limit`. A geometric series then bounds each dropped
-    tail, and together they hold less than 2**-55 of the mass.
-    """
-
-    mode: Vec
-    low: Vec
-    high: Vec
-    # These are float64.
-    limit: Vec
-    a: Vec
-    b: Vec
-    c: Vec
-    d: Vec
-    e: Vec
-    f: Vec
-    g: Vec
-
-
-_TABLE_WORDS = HEAD + MAX_RECURRENCE_LENGTH
-
-
-@routine
-def _recurrence_table(address: Vec, table: Vec) -> Vec:
-    """Returns `table`, or 0 if the law is too wide for one."""
-    law, longest = _Recurrence(address), MAX_RECURRENCE_LENGTH
-    limit, a, b, c, d, e, f, g = (getattr(law, name).view(F64) for name in ("limit", *"abcdefg"))
-    weights = on_stack(2 * longest + 1).cast(F64) + longest
-    weights[0] = 1.0
-    at = Locals(first=0, last=0, weight=1.0, end=law.high - law.mode)
-    with while_any(lambda: (at.last < at.end) & (at.last < longest)):
-        j = at.last.to(F64)
-        step = (a + b * j) * (c + d * j) / ((e + j) * (f + g * j))
-        weights[at.last + 1] = at.weight = at.weight * step
-        with if_else(at.weight < _NEGLIGIBLE * (1.0 - maximum(step, limit))) as (done, more):
-            with done:
-                at.end = at.last
-            with more:
-                at.last += 1
-    at.weight, at.end = 1.0, law.low - law.mode
-    with while_any(lambda: (at.first > at.end) & (at.last - at.first < longest)):
-        j = (at.first - 1).to(F64)
-        step = (e + j) * (f + g * j) / ((a + b * j) * (c + d * j))
-        weights[at.first - 1] = at.weight = at.weight * step
-        with if_else(at.weight < _NEGLIGIBLE * (1.0 - step)) as (done, more):
-            with done:
-                at.end = at.first
-            with more:
-                at.first -= 1
-    return_if(at.last - at.first >= longest, 0)
-    scratch, count = on_stack(longest // 2).address, at.last - at.first + 1
-    _build((weights + at.first).address, count, law.mode + at.first, table, scratch)
-    return table
-
-
-_KEPT_BITS, _KEY_WORDS = 6, _Recurrence.size() // 8
-_ENTRY_WORDS = 1 + _KEY_WORDS + _TABLE_WORDS
-
-
-@linked
-def _kept_tables() -> np.ndarray:
-    """For each of some recent laws: what `_recurrence_table` returned, the law, and its table."""
-    return np.zeros(_ENTRY_WORDS << _KEPT_BITS, I64)
-
-
-@routine
-def _kept_table(address: Vec) -> Vec:
-    """As `_recurrence_table`, for a caller that holds the GIL while it uses the table."""
-    key = [Pointer(address, I64)[i] for i in range(_KEY_WORDS)]
-    mixed = scramble(word(sum(part * (2 * i + 1) for i, part in enumerate(key))).view(U64))
-    entry = Pointer(_kept_tables(), I64) + word(mixed >> 64 - _KEPT_BITS) * _ENTRY_WORDS
-    with if_any(reduce(or_, (entry[1 + i] != part for i, part in enumerate(key)))):
-        copy_bytes((entry + 1).address, address, 8 * _KEY_WORDS)
-        entry[0] = _recurrence_table(address, (entry + 1 + _KEY_WORDS).address)
-    return entry[0]
-
-
-def tabulated(
-    mode: int,
-    support: tuple[int, int],
-    variance: float,
-    ratio: tuple[float, ...],
-    limit: float = 0.0,
-) -> Plan | None:
-    """A table lookup for a `_Recurrence` with these coefficients, or None if it is too wide."""
-    # A table spans at least 17 standard deviations.
-    if not 17 * 17 * variance < MAX_RECURRENCE_LENGTH**2:
-        return None
-    law = Packed([mode, *support, limit, *(x * 1.0 for x in ratio)])
-    if is_tracing():
-        if not (kept := Number(_kept_table(law.address))):
-            return None
-        # A copy, because a long call lets go of the GIL.
-        words = HEAD + (word(1) << Pointer(kept.vec, I64)[0])
-        copy_bytes((own := empty(Number(words), U64)).address, kept.vec, 8 * words)
-        return alias_lookup(own)
-    table: Any = np.empty(_TABLE_WORDS, U64)
-    is_short = _recurrence_table(law.address, plain(table))
-    return alias_lookup(table[: HEAD + 2 ** table.item(0)]) if is_short else None

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..compiler.paths import empty, plain, standing_for
 from ..compiler.routine import routine
+from ..compiler.stand_ins import empty, plain, standing_for
 from ..simd.flow import Locals, count_up, if_any, if_else, return_if
 from ..simd.memory import Pointer
 from ..simd.vec import F64, I64, Vec, clamp, maximum, minimum, sqrt, where, word

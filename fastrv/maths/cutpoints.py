@@ -6,10 +6,8 @@ Fishman and Moore, "Sampling from a discrete distribution while preserving monot
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..compiler.jit import jit
-from ..core.rules import PROBABILITY
 from ..simd.flow import Variable, while_any
 from ..simd.memory import Pointer
 from ..simd.vec import F64, I32, Vec
@@ -40,7 +38,3 @@ def locate(u: Vec, cumulative: Pointer, guide: Pointer) -> Vec:
     with while_any(lambda: cumulative.gather(index.get()) < u) as behind:
         index.set(index.get() + behind.to(I32))
     return index.get()
-
-
-def checked_probabilities(u: ArrayLike) -> np.ndarray:
-    return np.asarray(PROBABILITY("u", u))

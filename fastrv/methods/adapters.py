@@ -11,9 +11,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..core.distribution import Distribution
+from ..core.abilities import integer_range
+from ..core.distribution import Distribution, Frozen, depth_of
 from ..core.pickling import can_pickle, compact
-from ..runtime.plan import Plan
+from ..core.recipes import Recipe
 from ..tables import continuous, lattice
 from ..tables.scipy_view import Law
 from .inversion import TOLERANCE, InverseTable
@@ -35,14 +36,11 @@ class Delegate(Nested):
     def _own_dtype(self) -> np.dtype:
         return self._sampler.dtype
 
-    def _build(self, dtype: np.dtype) -> Plan:
-        return self._sampler._plan(dtype)
-
-    def _inline(self) -> Any:
-        return self._sampler._inline()
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        return self._part_recipes()[0]
 
     def _own_range(self) -> tuple[float, float] | None:
-        return self._sampler._integer_range()
+        return integer_range(self._sampler)
 
     @classmethod
     def _restore(cls, arguments: dict[str, Any], sampler: Distribution) -> Self:
@@ -52,7 +50,7 @@ class Delegate(Nested):
         return self
 
     def _adopt(self, sampler: Distribution) -> None:
-        self._keep(_sampler=sampler, batch_shape=sampler.batch_shape, _depth=sampler._depth)
+        self._keep(_sampler=sampler, batch_shape=sampler.batch_shape, _depth=depth_of(sampler))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self)._restore, (compact(self._arguments), self._sampler)
@@ -76,7 +74,7 @@ class FromScipy(Delegate):
         self._set(dist=dist, tolerance=TOLERANCE("tolerance", tolerance))
         self._adopt(_table_of(Law.of(dist), self.tolerance))
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return self.dist
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,19 +1,20 @@
-"""The base of samplers whose values Python puts together from those of others."""
+"""The base of samplers that put their values together from those of others."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..core.distribution import Distribution, broadcast_shapes, require_distribution
+from ..core.distribution import Distribution, broadcast_shapes, plan_of, require_distribution
+from ..core.recipes import Recipe, in_python
 from ..engines import Engine
 from ..engines.tails import Tails
 from ..runtime.batch import Batch
-from ..runtime.layout import CHUNK, pieces
-from ..runtime.plan import ANY_ENGINE, InPython, Plan
+from ..runtime.layout import CHUNK
+from ..runtime.plan import ANY_ENGINE
 from ..simd.vec import F64, I64, U64
 from .nesting import Nested
 
@@ -37,12 +38,8 @@ def checked_components(
 
 
 def values_of(dist: Distribution, batch: Batch) -> np.ndarray:
-    plan = dist._plan()
-    out = np.empty((batch.count, *dist.event_shape), plan.dtype)
-    for low, high in pieces(batch.count if out.size else 0, plan.chunk):
-        part = batch if high - low == batch.count else batch.part(low, high)
-        plan.fill(part, out[low:high].reshape(-1))
-    return out.astype(dist.dtype, copy=False)
+    values = plan_of(dist).values(batch).reshape(batch.count, *dist.event_shape)
+    return values.astype(dist.dtype, copy=False)
 
 
 def widened(*dtypes: np.dtype) -> np.dtype:
@@ -52,34 +49,20 @@ def widened(*dtypes: np.dtype) -> np.dtype:
 
 class Composite(Nested):
     components: tuple[Distribution, ...]
-    _calls_user = False
-    # Whether the values of all parts are in memory at once.
-    _holds_all_parts = False
 
-    def _set(self, **arguments: Any) -> None:
+    def _set(self, **arguments: object) -> None:
         super()._set(**arguments)
         self._limit_depth()
 
     def _parts(self) -> Sequence[Distribution]:
         return self.components
 
-    def _fill(self, batch: Batch, out: np.ndarray) -> None:
-        raise NotImplementedError
-
-    def _native(self, plans: Sequence[Plan]) -> Plan | None:
-        """A plan that needs no Python, given those of the parts."""
-        return None
-
-    def _build(self, dtype: np.dtype) -> Plan:
-        plans = [part._plan() for part in self._parts()]
-        if native := self._native(plans):
-            return native
-        width = math.prod(self.event_shape)
-        chunk = min(CHUNK // max(width, 1), *(part.chunk for part in plans))
-        if self._holds_all_parts:
-            chunk = min(chunk, max(8 * CHUNK // sum(part.width or 1 for part in plans), 64))
-        return InPython(
-            self._fill, self.dtype, *plans, width=width, calls_user=self._calls_user, chunk=chunk
+    def _calling_user(self, fill: Callable[[Batch, np.ndarray], None]) -> Recipe:
+        """The values of all parts are in memory at once."""
+        cells = sum(math.prod(part.event_shape) or 1 for part in self._parts())
+        width, chunk = math.prod(self.event_shape), max(8 * CHUNK // cells, 64)
+        return in_python(
+            fill, self.dtype, *self._part_recipes(), width=width, calls_user=True, chunk=chunk
         )
 
 

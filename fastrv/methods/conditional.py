@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.distribution import Distribution, require_distribution
+from ..core.recipes import Recipe
 from ..host.forking import cached_property
 from ..host.silence import silenced
 from ..runtime.batch import Batch
@@ -60,8 +61,6 @@ class Compound(Composite):
         will do, as in ``Compound(Gamma(3, 2), Poisson)``.
     """
 
-    _calls_user = True
-
     mixing: Distribution
     conditional: Callable[[np.ndarray], Distribution]
 
@@ -95,6 +94,9 @@ class Compound(Composite):
             _require_uncut("conditional", self.conditional, drawn)
         return self._example.dtype
 
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        return self._calling_user(self._fill)
+
     def _fill(self, batch: Batch, out: np.ndarray) -> None:
         store("conditional", values_of(self._inner(batch), batch.child(1).local()), out)
 
@@ -110,8 +112,6 @@ class Conditional(Composite):
         For each later coordinate, a function that takes an array for each earlier coordinate and
         returns a univariate `Distribution`, as in ``lambda x: Uniform(0, 1 - x)``.
     """
-
-    _calls_user = True
 
     first: Distribution
     rest: tuple[Callable[..., Distribution], ...]
@@ -136,6 +136,9 @@ class Conditional(Composite):
 
     def _own_dtype(self) -> np.dtype:
         return widened(self._coordinates(trial_batch(self, _TRIAL), on_trial=True).dtype)
+
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        return self._calling_user(self._fill)
 
     def _fill(self, batch: Batch, out: np.ndarray) -> None:
         store("each function", self._coordinates(batch), out)

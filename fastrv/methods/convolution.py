@@ -6,12 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.abilities import integer_range
 from ..core.distribution import Distribution
-from ..runtime.batch import Batch
-from ..runtime.nodes.combining import combined
-from ..runtime.plan import SUM_OVERFLOWS, Plan
+from ..core.recipes import Recipe, summed
 from ..simd.vec import I64
-from .composite import Composite, checked_components, values_of, widened
+from .composite import Composite, checked_components, widened
 
 
 class Convolution(Composite):
@@ -33,19 +32,11 @@ class Convolution(Composite):
     def _own_dtype(self) -> np.dtype:
         return widened(I64, *(part.dtype for part in self.components))
 
-    def _native(self, plans: Sequence[Plan]) -> Plan | None:
-        return combined(plans, self.dtype)
-
-    def _fill(self, batch: Batch, out: np.ndarray) -> None:
-        out[:] = 0
-        for j, part in enumerate(self.components):
-            term = values_of(part, batch.child(j)).reshape(-1)
-            out += term
-            if out.dtype == I64 and ((out ^ term) & (out ^ (out - term))).min() < 0:
-                raise OverflowError(SUM_OVERFLOWS)
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        return summed(*self._part_recipes(), dtype=self.dtype)
 
     def _own_range(self) -> tuple[float, float] | None:
-        known = [bounds for part in self.components if (bounds := part._integer_range())]
+        known = [bounds for part in self.components if (bounds := integer_range(part))]
         return (
             (sum(low for low, _ in known), sum(high for _, high in known))
             if len(known) == len(self.components)

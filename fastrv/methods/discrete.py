@@ -7,22 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Distribution, scipy_stats
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
-from ..core.formula import Formula, Int
-from ..core.inline import is_inlining
-from ..core.rules import WEIGHTS
+from ..core.formula import Formula
+from ..core.recipes import Recipe, looked_up
+from ..core.rules import WEIGHTS, Choice, checked_probabilities
+from ..distributions.tabulated import alias_lookup
 from ..host.float_mode import TINIEST, in_default_mode
 from ..host.forking import cached_property
-from ..maths.alias import alias_lookup, alias_table
-from ..maths.cutpoints import checked_probabilities, guide_table, locate
-from ..runtime.batch import Batch
+from ..maths.alias import alias_table
+from ..maths.cutpoints import guide_table, locate
 from ..runtime.layout import CHUNK, frozen_copy
-from ..runtime.nodes.rows import Lookup
-from ..runtime.plan import InPython, Plan
 from ..simd.flow import Variable, while_any
 from ..simd.memory import Pointer
-from ..simd.vec import F64, I64, Vec, constant
+from ..simd.vec import I64, Vec, constant
 
 MAX_WEIGHTS = 2**30
 
@@ -40,18 +38,6 @@ def _sequential(draw: Draw, cumulative: Pointer) -> Vec:
         passed.set(passed.get() + beyond.to(I64))
         k.set(k.get() + 1)
     return passed.get()
-
-
-@Formula
-def _look_up(draw: Draw, index: Int, values: Pointer, *, real: bool) -> Vec:
-    return values.cast(F64 if real else I64).gather(index)
-
-
-def _value_at(indices: Any, values: np.ndarray) -> Any:
-    if values.dtype.kind not in "biuf":
-        return None
-    real = values.dtype.kind == "f"
-    return _look_up(indices, values.astype(F64 if real else I64), real=real)
 
 
 def _cumulative(weights: np.ndarray) -> np.ndarray:
@@ -77,8 +63,7 @@ class Discrete(Distribution):
         Whether the sequential search tries the most probable values first.
     """
 
-    _rules = {"weights": WEIGHTS}
-    _methods = ("alias", "cutpoint", "sequential")
+    _rules = {"weights": WEIGHTS, "method": Choice(choices=("alias", "cutpoint", "sequential"))}
 
     weights: np.ndarray
     values: np.ndarray | None
@@ -144,7 +129,7 @@ class Discrete(Distribution):
     def _cdf(self) -> np.ndarray:
         return _cumulative(self._scaled())
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         values = self.values
         if self.method == "alias":
             indices = alias_lookup(alias_table(self._scaled(), 0))
@@ -152,20 +137,10 @@ class Discrete(Distribution):
             indices = _cutpoint(self._cdf, guide_table(self._cdf, max(len(self._cdf), 2**10)))
         else:
             order = self._search_order()
-            indices = _sequential(_cumulative(self._scaled()[order]))
-            indices.chunk = max(64, min(CHUNK, 2**28 // len(order)))  # keeps Ctrl-C prompt
+            prompt = max(64, min(CHUNK, 2**28 // len(order)))  # for Ctrl-C
+            indices = _sequential(_cumulative(self._scaled()[order]), chunk=prompt)
             values = order if values is None else values[order]
-        if values is None:
-            return indices
-        if is_inlining():
-            return _value_at(indices, values)
-        if values.dtype.kind in "iuf" and values.itemsize == 8:
-            return Lookup(indices, values)
-
-        def fill(batch: Batch, out: np.ndarray) -> None:
-            values.take(indices.values(batch), out=out, mode="clip")
-
-        return InPython(fill, values.dtype, chunk=min(indices.chunk, CHUNK))
+        return indices if values is None else looked_up(indices, values)
 
     def _atoms(self) -> tuple[np.ndarray, np.ndarray]:
         """The values that can occur, and their weights."""
@@ -182,7 +157,7 @@ class Discrete(Distribution):
         distinct, inverse = np.unique(values, return_inverse=True)
         return distinct, np.bincount(inverse, weights) / weights.sum()
 
-    def _density(self, x: np.ndarray) -> Any:
+    def _density(self, x: np.ndarray) -> np.ndarray | float:
         return self._masses[1][np.searchsorted(self._masses[0], x)]
 
     def _point_masses(self) -> tuple[np.ndarray, np.ndarray]:
@@ -190,6 +165,6 @@ class Discrete(Distribution):
             raise TypeError(f"SciPy has no distribution on values of dtype {self.dtype}")
         return self._masses
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         values, chances = self._point_masses()
         return scipy_stats().rv_discrete(values=(values + 0, chances))()

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..core.distribution import Distribution, broadcast_shapes
+from ..core.recipes import Recipe
 from ..runtime.layout import frozen_copy
-from ..runtime.plan import Plan
 from ..simd.vec import BOOL, I64
 from ..tracer import Program, trace
 from ..tracer.function import as_operand, reduce_decorated, some_elements
@@ -67,9 +67,9 @@ class FromFormula(Distribution):
     def dtype(self) -> np.dtype:
         return I64 if self.program.dtype == BOOL else self.program.dtype
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         advice = f"the conditions of {self.name} all but never hold"
-        return self.program.kernel(*(value for _, value in self.parameters), advice=advice)
+        return self.program.recipe(*(value for _, value in self.parameters), advice=advice)
 
     def __repr__(self) -> str:
         with np.printoptions(threshold=8):

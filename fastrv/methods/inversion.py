@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Distribution
+from ..core.distribution import Distribution, Frozen, recipe_of
 from ..core.pickling import remade_by_pickle
-from ..core.rules import Rule
+from ..core.recipes import Recipe, in_python
+from ..core.rules import Rule, checked_probabilities
 from ..distributions.uniform import Uniform
 from ..host.float_mode import in_default_mode
 from ..host.forking import cached_property
-from ..maths.cutpoints import checked_probabilities
 from ..runtime.batch import Batch
-from ..runtime.plan import InPython, Plan
 from ..simd.vec import F64
 from ..tables import functions
 from ..tables.inverse import Inverse
@@ -182,24 +181,20 @@ class Inversion(Distribution):
         tolerance = TOLERANCE("tolerance", tolerance)
         return InverseTable._of(functions.from_cdf(cdf, _interval(support), tolerance))
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         if isinstance(ppf := self._arguments["ppf"], Compiled):
             return without_nan("ppf", ppf, "")
         require_uncut(self._function, *varied_values([Uniform()], ()) or ())
-        return self._applied_to(Uniform()._plan())
+        return self._applied_to(recipe_of(Uniform()))
 
-    def _inline(self) -> Any:
-        is_python = not isinstance(self._arguments.get("ppf"), Compiled | None)
-        return None if is_python else super()._inline()
-
-    def _applied_to(self, uniform: Plan) -> Plan:
+    def _applied_to(self, uniform: Recipe) -> Recipe:
         if isinstance(ppf := self._arguments["ppf"], Compiled):
             return without_nan("ppf", lambda u: u._tape.converted(ppf(u), "f"), "f", uniform)
 
         def fill(batch: Batch, out: np.ndarray) -> None:
-            out[:] = self._function(uniform.values(batch))
+            out[:] = self._function(uniform.plan.values(batch))
 
-        return InPython(fill, F64, calls_user=True)
+        return in_python(fill, F64, calls_user=True)
 
     @cached_property
     def _runs(self) -> list[Run] | None:
@@ -217,11 +212,11 @@ class Inversion(Distribution):
             step /= 2
         return low.reshape(x.shape)
 
-    def _density(self, x: np.ndarray) -> Any:
+    def _density(self, x: np.ndarray) -> np.ndarray | float:
         raise TypeError("an Inversion made from a ppf has no density: pass proposal_pdf")
 
     @remade_by_pickle
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         def ppf(u: np.ndarray) -> np.ndarray:
             return self._function(u.ravel()).reshape(u.shape)
 
@@ -246,10 +241,10 @@ class InversionWithin(Distribution):
                 "that this part comes from u near 0"
             )
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         parts = list(map(Uniform, self.starts, self.stops))
         uniform = parts[0] if len(parts) == 1 else Mixture(parts, self.stops - self.starts)
-        return self.dist._applied_to(uniform._plan())
+        return self.dist._applied_to(recipe_of(uniform))
 
 
 class InverseTable(Inversion):
@@ -262,7 +257,7 @@ class InverseTable(Inversion):
     def __init__(self, rows: np.ndarray, support: tuple[float, float], u_error: float) -> None:
         inverse = Inverse(rows, support)
         self._set(rows=inverse.rows, support=support, u_error=u_error)
-        self._keep(_inverse=inverse, _cdf_error=u_error)
+        self._keep(_inverse=inverse)
 
     @classmethod
     def _of(cls, table: Any) -> InverseTable:
@@ -284,8 +279,8 @@ class InverseTable(Inversion):
         """
         return self._inverse.ppf(checked_probabilities(u))[()]
 
-    def _build(self, dtype: np.dtype) -> Plan:
-        return self._inverse.plan()
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        return self._inverse.recipe()
 
     def _image(self, low: float, high: float) -> None:
         return None
@@ -293,11 +288,11 @@ class InverseTable(Inversion):
     def _cdf(self, x: np.ndarray) -> np.ndarray:
         return self._inverse.solve(x)[0]
 
-    def _density(self, x: np.ndarray) -> Any:
+    def _density(self, x: np.ndarray) -> np.ndarray | float:
         return self._inverse.solve(x)[1]
 
     @remade_by_pickle
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return frozen(False, self.support, cdf=self._cdf, pdf=self._density, ppf=self.ppf)
 
     def __repr__(self) -> str:

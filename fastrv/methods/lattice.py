@@ -12,7 +12,7 @@ from ..distributions.integers import Integers
 from ..tables.lattice import SAFETY, Masses
 from ..tables.masses import Blocks
 from ..tables.restricted_laws import within
-from ..tables.routes import EMPTY
+from ..tables.routes import EMPTY, Unfit
 from .conditional import Compound
 from .discrete import Discrete
 from .rejection import Rejection
@@ -58,5 +58,5 @@ def restricted(
 ) -> Discrete:
     inside = within(values, low, high) & (weights > 0)
     if not inside.any():
-        raise ValueError(EMPTY)
+        raise Unfit(EMPTY)
     return Discrete(weights[inside], values[inside])

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Branch, Distribution
+from ..core.abilities import Branch, integer_range
+from ..core.distribution import Distribution, Frozen, recipe_of
 from ..core.pickling import remade_by_pickle
+from ..core.recipes import Recipe, mixed
 from ..host.forking import cached_property
-from ..runtime.batch import Batch
-from ..runtime.nodes.combining import combined
-from ..runtime.plan import Plan
-from ..tables.scipy_view import Law, frozen
-from .composite import Composite, checked_components, values_of, widened
+from ..tables.scipy_view import NO_COUNTERPART, Law, frozen, has_counterpart
+from .composite import Composite, checked_components, widened
 from .discrete import Discrete
 from .nesting import bottom_up
 
@@ -49,25 +48,11 @@ class Mixture(Composite):
     def _own_dtype(self) -> np.dtype:
         return widened(*(part.dtype for part in self.components))
 
-    def _native(self, plans: Sequence[Plan]) -> Plan | None:
-        return combined(plans, self.dtype, self._chooser._plan())
-
-    def _fill(self, batch: Batch, out: np.ndarray) -> None:
-        chosen = values_of(self._chooser, batch.child(0))
-        if len(self.components) <= 4:
-            groups = [np.flatnonzero(chosen == j) for j in range(len(self.components))]
-        else:
-            order = np.argsort(
-                chosen.astype(np.min_scalar_type(len(self.components))), kind="stable"
-            )
-            groups = np.split(order, np.cumsum(np.bincount(chosen))[:-1])
-        rows = out.reshape(batch.count, *self.event_shape)
-        for j, group in enumerate(groups):
-            if group.size:
-                rows[group] = values_of(self.components[j], batch.child(j + 1).subset(group))
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        return mixed(recipe_of(self._chooser), *self._part_recipes(), dtype=self.dtype)
 
     def _own_range(self) -> tuple[float, float] | None:
-        known = [bounds for part in self.components if (bounds := part._integer_range())]
+        known = [bounds for part in self.components if (bounds := integer_range(part))]
         return (min(low for low, _ in known), max(high for _, high in known)) if known else None
 
     @cached_property
@@ -78,26 +63,39 @@ class Mixture(Composite):
             zip(weights / weights.sum(), (self.components[i] for i in indices), strict=True)
         )
 
+    def _summands(self) -> Sequence[Distribution]:
+        return [part for _, part in self._shares]
+
     def _branches(self) -> Sequence[Branch]:
         return [Branch(math.log(share), part) for share, part in self._shares if share]
 
-    @remade_by_pickle
-    def to_scipy(self) -> Any:
-        # A part that several mixtures share is evaluated once.
-        nodes = bottom_up(
-            self, lambda n: [p for _, p in n._shares] if isinstance(n, Mixture) else ()
+    def _nodes(self) -> list[Distribution]:
+        """A part that several mixtures share is listed once."""
+        root: Distribution = self
+        return bottom_up(root, lambda node: node._summands() if isinstance(node, Mixture) else ())
+
+    def _counterpart(self) -> Frozen | None:
+        leaves = [node for node in self._nodes() if not isinstance(node, Mixture)]
+        is_alike = all(map(has_counterpart, leaves)) and all(
+            Law.of(leaf).discrete == (self.dtype.kind != "f") for leaf in leaves
         )
+        return self.to_scipy() if is_alike else None
+
+    @remade_by_pickle
+    def to_scipy(self) -> Frozen:
+        nodes, discrete = self._nodes(), self.dtype.kind != "f"
         laws = {id(node): Law.of(node) for node in nodes if not isinstance(node, Mixture)}
-        discrete = self.dtype.kind != "f"
         if any(law.discrete != discrete for law in laws.values()):
-            raise TypeError("SciPy has no counterpart for a mixture of atoms and other parts")
+            raise TypeError(NO_COUNTERPART)
 
         def fold(of_law: Any, of_mixture: Any) -> Any:
             found: dict[int, Any] = {}
             for node in nodes:
-                law = laws.get(id(node))
-                terms = () if law else ((share, found[id(part)]) for share, part in node._shares)
-                found[id(node)] = of_law(law) if law else of_mixture(terms)
+                found[id(node)] = (
+                    of_mixture((share, found[id(part)]) for share, part in node._shares)
+                    if isinstance(node, Mixture)
+                    else of_law(laws[id(node)])
+                )
             return found[id(self)]
 
         def cdf(x: np.ndarray) -> Any:

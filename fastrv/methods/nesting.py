@@ -5,16 +5,18 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Sequence
 from copy import deepcopy
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from ..core.distribution import Distribution
-from ..core.inline import is_inlining
-from ..runtime.plan import Plan
+from ..core.distribution import Distribution, depth_of, known_recipes, plan_of, recipe_of
+from ..core.recipes import Recipe
+
+_SHALLOW = 4
+_Node = TypeVar("_Node", bound=Distribution)
 
 
-def bottom_up(root: Distribution, parts: Callable[[Any], Sequence[Any]]) -> list[Any]:
+def bottom_up(root: _Node, parts: Callable[[_Node], Sequence[_Node]]) -> list[_Node]:
     """Each distribution that `parts` leads to once, and after all of its own parts."""
     order, seen, stack = [], {id(root)}, [(root, iter(parts(root)))]
     while stack:
@@ -29,7 +31,7 @@ def bottom_up(root: Distribution, parts: Callable[[Any], Sequence[Any]]) -> list
 
 
 class Nested(Distribution):
-    """Works out its dtype, range and plan from those of `_parts`, without recursion."""
+    """Works out its dtype, range and recipe from those of `_parts`, without recursion."""
 
     def _parts(self) -> Sequence[Distribution]:
         raise NotImplementedError
@@ -42,7 +44,10 @@ class Nested(Distribution):
 
     def _limit_depth(self) -> None:
         """A fill takes up to three frames of Python's stack for each level."""
-        depth, limit = 1 + max(part._depth for part in self._parts()), sys.getrecursionlimit() // 4
+        depth, limit = (
+            1 + max(depth_of(part) for part in self._parts()),
+            sys.getrecursionlimit() // 4,
+        )
         if depth > limit:
             raise ValueError(
                 f"samplers may be nested at most {limit} deep, a quarter of Python's recursion "
@@ -50,7 +55,7 @@ class Nested(Distribution):
             )
         self._keep(_depth=depth)
 
-    def _waiting(self, done: Callable[[Any], bool]) -> list[Nested]:
+    def _waiting(self, done: Callable[[Nested], bool]) -> list[Nested]:
         return bottom_up(
             self, lambda node: [p for p in node._parts() if isinstance(p, Nested) and not done(p)]
         )
@@ -69,14 +74,12 @@ class Nested(Distribution):
     def _integer_range(self) -> tuple[float, float] | None:
         return self._derived("_own_range")
 
-    def _plan(self, dtype: np.dtype | None = None) -> Plan:
-        if not self._plans and not is_inlining():
-            for node in self._waiting(lambda part: bool(part._plans))[:-1]:
-                Distribution._plan(node)
-        return super()._plan(dtype)
-
-    def _inline(self) -> Any:
-        return None
+    def _part_recipes(self) -> list[Recipe]:
+        """Deep ones are made from the bottom up, plans and all."""
+        if depth_of(self) > _SHALLOW and not all(map(known_recipes, self._parts())):
+            for node in self._waiting(lambda part: bool(known_recipes(part)))[:-1]:
+                plan_of(node)
+        return [recipe_of(part) for part in self._parts()]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         for node in self._waiting(lambda part: id(part) in memo):

@@ -10,8 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiler.jit import jit
-from ..core.distribution import Distribution, require_distribution
+from ..core.abilities import HasDensity, integer_range
+from ..core.distribution import Distribution, plan_of, recipe_of, require_distribution
+from ..core.recipes import Recipe, retried
 from ..core.rules import POSITIVE_FINITE, is_scalar, whole_number
+from ..distributions.cauchy import StandardCauchy
+from ..distributions.exponential import Exponential
+from ..distributions.integers import Integers
+from ..distributions.laplace import Laplace
+from ..distributions.normal import Normal
 from ..distributions.uniform import Uniform
 from ..engines import Xoshiro
 from ..engines.base import Seed
@@ -19,11 +26,10 @@ from ..host.float_mode import in_default_mode
 from ..host.silence import silenced
 from ..runtime.batch import Batch
 from ..runtime.layout import CHUNK, pieces
-from ..runtime.plan import Plan
-from ..runtime.python_retries import retrying
 from ..simd.vec import F64, I64
 from ..tables.float_range import lost_place
 from ..tables.functions import TAKES_LOGARITHMS
+from ..tables.scipy_view import counterpart
 from ..tracer import Compiled, Program, snapshot, trace
 from ..tracer.function import original_of, widest
 from ..tracer.gate import require_agreement
@@ -44,6 +50,15 @@ _ROUNDING = 2.0**-40
 _COARSE = 2.0**-1044
 _TRIAL = 512
 _UNIFORM = Uniform()
+# Their densities can be compiled.
+_SIMPLE = Uniform, Normal, Exponential, Laplace, StandardCauchy, Integers
+
+
+def _density_of(dist: Distribution, x: np.ndarray) -> np.ndarray | float:
+    if isinstance(dist, HasDensity):
+        return dist._density(x)
+    law = counterpart(dist) or dist.to_scipy()
+    return (law.pdf if dist.dtype.kind == "f" and hasattr(law, "pdf") else law.pmf)(x)
 
 
 @jit("const(float64[::1]), const(float64[::1]), float64, float64[::1], boolean[::1]")
@@ -111,7 +126,7 @@ class Rejection(Nested):
         self._keep(
             _target=UserFunction("pdf", pdf),
             _python_pdf=originals["pdf"] and UserFunction("pdf", originals["pdf"]),
-            _envelope=given or proposal._density,
+            _envelope=given or partial(_density_of, proposal),
             event_shape=proposal.event_shape,
         )
         self._limit_depth()
@@ -137,7 +152,7 @@ class Rejection(Nested):
 
     def _attempt(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
         x = values_of(self.proposal, batch.child(0))
-        return x, self._accepted(x, _UNIFORM._plan().values(batch.child(1)))
+        return x, self._accepted(x, plan_of(_UNIFORM).values(batch.child(1)))
 
     def _accepted(self, x: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
         target = np.ascontiguousarray(self._target.unchecked(x), dtype=float)
@@ -174,13 +189,9 @@ class Rejection(Nested):
 
     def _native_program(self) -> Program | None:
         """One attempt, unless it needs Python."""
-        source, envelope = (
-            self.proposal._plan(),
-            self.proposal_pdf or self.proposal._exact_density(),
-        )
-        if self._calls_user() or not (
-            envelope and source.node and source.dtype == self.dtype in (F64, I64)
-        ):
+        envelope = self.proposal_pdf or self._envelope
+        is_simple = self.proposal_pdf or isinstance(self.proposal, _SIMPLE)
+        if self._calls_user() or not is_simple or self.dtype not in (F64, I64):
             return None
         return trace(partial(self._judged, envelope), [kind_of(self.dtype), "f"])
 
@@ -190,10 +201,7 @@ class Rejection(Nested):
             if isinstance(function, UserFunction) and self._calls_user():
                 require_uncut(function, x)
         with silenced():
-            known = self.proposal._exact_density() or self._envelope
-            density = (
-                self._envelope.unchecked if isinstance(self._envelope, UserFunction) else known
-            )
+            density = getattr(self._envelope, "unchecked", self._envelope)
             proposed = np.broadcast_to(density(x), len(x)).astype(float)
             ceiling, is_known = self.bound * proposed, (proposed > 0) & (proposed < np.inf)
             is_coarse = is_known & (np.minimum(ceiling, proposed) < _COARSE)
@@ -216,19 +224,24 @@ class Rejection(Nested):
                 f"by way of logarithms, or note that {TAKES_LOGARITHMS}"
             )
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         advice = "lower the bound, or propose from something closer to pdf"
-        source = self.proposal._plan()
+        (source,), program = self._part_recipes(), self._native_program()
         if drawn := trial_values([self.proposal], (), _TRIAL):
             self._require_faithful(drawn[0])
-        if not (program := self._native_program()):
-            return retrying(self._attempt, source, advice, calls_user=self._calls_user())
-        return program.kernel(
-            source, _UNIFORM._plan(), explain=self._explain, advice=advice, redraws=True
+        native = program and program.recipe(
+            source, recipe_of(_UNIFORM), explain=self._explain, advice=advice, redraws=True
+        )
+        return retried(
+            source,
+            attempt=self._attempt,
+            native=native,
+            advice=advice,
+            calls_user=self._calls_user(),
         )
 
     def _own_range(self) -> tuple[float, float] | None:
-        return self.proposal._integer_range()
+        return integer_range(self.proposal)
 
     @in_default_mode
     def acceptance_rate(self, proposals: int = 10**6, seed: Seed = 0) -> float:
@@ -247,5 +260,5 @@ class Rejection(Nested):
         """
         proposals = whole_number("proposals", proposals, 1)
         trial = Batch(Xoshiro(seed), 0, 0, proposals, (proposals,))
-        spans = pieces(proposals, min(CHUNK, self.proposal._plan().chunk))
+        spans = pieces(proposals, min(CHUNK, plan_of(self.proposal).chunk))
         return sum(int(self._attempt(trial.part(*span))[1].sum()) for span in spans) / proposals

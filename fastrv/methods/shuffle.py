@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from ..compiler.link import address_of
-from ..compiler.paths import empty, plain, standing_for
 from ..compiler.records import Packed, Space
 from ..compiler.routine import routine
+from ..compiler.stand_ins import empty, plain, standing_for
 from ..core.draw import Draw
 from ..core.formula import Formula, Int
 from ..distributions.integers import draw_up_to
@@ -55,7 +55,7 @@ def _items_ahead(parameter: Vec, address: Vec, target: Vec) -> Vec:
 
 def _distances(n: Any) -> Plan:
     """For the steps of successive shuffles of `n` items: how far ahead each one reaches."""
-    return _distance(Parameter.pack(read=_items_ahead.pointer, source=n), full_words=True)
+    return _distance(Parameter.pack(read=_items_ahead.pointer, source=n), full_words=True).plan
 
 
 def _offset(axes: Vec, index: Vec) -> Vec:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, require_distribution
+from ..core.recipes import Recipe
 from ..host.silence import silenced
 from ..runtime.batch import Batch
-from ..runtime.plan import Plan
 from ..simd.vec import BOOL
 from ..tracer import Compiled, snapshot, trace
 from ..tracer.function import original_of, widest
@@ -45,8 +45,6 @@ class Transformed(Composite):
         What to draw its arguments from.
     """
 
-    _calls_user = _holds_all_parts = True
-
     function: Callable[..., ArrayLike]
     components: tuple[Distribution, ...]
     _function: UserFunction
@@ -68,10 +66,10 @@ class Transformed(Composite):
     def _kinds(self) -> str:
         return "".join(kind_of(part.dtype) for part in self.components)
 
-    def _native(self, plans: Sequence[Plan]) -> Plan | None:
-        if not (isinstance(self.function, Compiled) and all(plan.node for plan in plans)):
-            return None
-        return without_nan("function", self.function, self._kinds(), *plans)
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        if isinstance(self.function, Compiled):
+            return without_nan("function", self.function, self._kinds(), *self._part_recipes())
+        return self._calling_user(self._fill)
 
     def _own_dtype(self) -> np.dtype:
         if isinstance(self.function, Compiled):

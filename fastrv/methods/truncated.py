@@ -11,10 +11,20 @@ from typing import Any, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.distribution import Branch, Distribution, require_distribution, scipy_stats
+from ..core.abilities import Branch, WeightedSum, integer_range
+from ..core.distribution import (
+    Distribution,
+    Frozen,
+    borrowing,
+    depth_of,
+    recipe_of,
+    require_distribution,
+    scipy_stats,
+)
 from ..core.draw import Draw
 from ..core.formula import Formula, Int
 from ..core.pickling import remade_by_pickle
+from ..core.recipes import Recipe, in_python, retried
 from ..core.rules import INT64_MAX, POSITIVE_FINITE, REAL, Reals, Rule, anywhere, is_scalar
 from ..distributions.integers import Integers
 from ..distributions.normal import Normal
@@ -23,9 +33,8 @@ from ..distributions.uniform import least_float32
 from ..host.forking import cached_property
 from ..maths.elementary import next_below, raised_to
 from ..runtime.batch import Batch
-from ..runtime.plan import ANY_ENGINE, Diagnosis, InPython, Plan
-from ..runtime.python_retries import retrying
-from ..runtime.tile_loop import PROPOSALS_PER_VALUE
+from ..runtime.plan import ANY_ENGINE, Diagnosis
+from ..runtime.retry_rule import PROPOSALS_PER_VALUE
 from ..simd.memory import Pointer
 from ..simd.vec import F32, F64, I64, Vec, where
 from ..tables import continuous, lattice
@@ -33,14 +42,15 @@ from ..tables.decomposition import leaves, restrict
 from ..tables.gate import Witness
 from ..tables.monotone import Image
 from ..tables.restricted_laws import TOLERANCES, Atoms, Blend, Counts, Curve, RestrictedLaw, within
-from ..tables.scipy_view import Law, frozen
+from ..tables.routes import OverBudget, Unfit
+from ..tables.scipy_view import NO_COUNTERPART, Law, counterpart, frozen, has_counterpart
 from .adapters import Delegate
 from .composite import values_of
 from .discrete import Discrete
-from .inversion import InverseTable, InversionWithin
+from .inversion import InverseTable, Inversion, InversionWithin
 from .lattice import lattice_sampler, restricted
 from .mixture import Mixture
-from .nesting import Nested
+from .nesting import Nested, bottom_up
 
 _PILOT = 4096
 _MOST32 = float(np.finfo(F32).max)
@@ -72,7 +82,6 @@ class _NormalInside(Distribution):
         "high": REAL,
     }
     _formula = truncated_normal
-    _borrows = True
 
     loc: Reals
     scale: Reals
@@ -116,25 +125,19 @@ class _Sieve(Nested):
         x = values_of(self.dist, batch.child(0))
         return x, within(x, self.low, self.high)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         advice = "the interval holds almost no mass, and dist has no density to build a table from"
-        source, low, high = self.dist._plan(), self.low, self.high
-        if not (source.node and source.dtype == self.dtype in (F64, I64)):
-            return retrying(self.attempt, source, advice)
-        diagnosis = Diagnosis(advice)
+        (source,), low, high = self._part_recipes(), self.low, self.high
+        options, native = {"diagnosis": Diagnosis(advice), "redraws": True}, None
         if self.dtype == F64:
-            return _real_inside(
-                source, np.array([low, high], F64), diagnosis=diagnosis, redraws=True
-            )
-        if not (low <= INT64_MAX and high >= -INT64_MAX - 1):
-            return retrying(self.attempt, source, advice)
-        first, last = math.ceil(max(low, -INT64_MAX - 1)), math.floor(min(high, INT64_MAX))
-        return _whole_inside(
-            source, np.array([first, last], I64), diagnosis=diagnosis, redraws=True
-        )
+            native = _real_inside(source, np.array([low, high], F64), **options)
+        elif self.dtype == I64 and low <= INT64_MAX and high >= -INT64_MAX - 1:
+            first, last = math.ceil(max(low, -INT64_MAX - 1)), math.floor(min(high, INT64_MAX))
+            native = _whole_inside(source, np.array([first, last], I64), **options)
+        return retried(source, attempt=self.attempt, native=native, advice=advice)
 
     def _own_range(self) -> tuple[float, float] | None:
-        low, high = self.dist._integer_range() or (-math.inf, math.inf)
+        low, high = integer_range(self.dist) or (-math.inf, math.inf)
         low, high = max(low, self.low), min(high, self.high)
         return (math.ceil(low), math.floor(high)) if math.isfinite(high - low) else None
 
@@ -187,33 +190,42 @@ def _one_table(law: Law, blend: Blend, low: float, high: float) -> Distribution:
     return InverseTable._of(continuous.Routes(law, low, high).table(TOLERANCES, Witness(blend.cdf)))
 
 
+def _has_known_law(dist: Distribution) -> bool:
+    nodes = bottom_up(dist, lambda node: node._summands() if isinstance(node, WeightedSum) else ())
+    return all(
+        node._runs is not None
+        if type(node) is Inversion
+        else isinstance(node, WeightedSum) or has_counterpart(node)
+        for node in nodes
+    )
+
+
 def _for_little_mass(dist: Distribution, low: float, high: float, sieve: _Sieve) -> Distribution:
     """The order of these choices is part of the stream."""
-    try:
-        blend = restrict(dist, low, high)
-    except TypeError:  # a part has no known law
+    if not _has_known_law(dist):
         if low == high and dist.dtype.kind == "f":
-            raise ValueError("the interval is empty: low must be below high") from None
+            raise ValueError("the interval is empty: low must be below high")
         return sieve
+    blend = restrict(dist, low, high)
     if any(isinstance(part, Image) for part in blend.parts):
         return _mixture_of_parts(blend, dist.dtype)
-    if isinstance(dist, Mixture | Integers):
-        try:
-            with suppress(ValueError):
-                return _one_table(Law.of(dist), blend, low, high)
-        except TypeError:  # it has atoms and other parts
-            constant = any(Law.of(leaf.dist).constant for leaf in leaves(dist, -math.inf, math.inf))
-            if blend.log_mass > -math.log(PROPOSALS_PER_VALUE) and not constant:
-                return sieve
-    elif len(blend.parts) == 1 or blend.shares[1:].sum() < 1e-10:
-        atoms = isinstance(blend.parts[0], Atoms) and Law.of(dist).atoms
-        return restricted(*atoms, low, high) if atoms else _table_of(blend.parts[0])
+    if not isinstance(dist, Mixture | Integers):
+        if len(blend.parts) == 1 or blend.shares[1:].sum() < 1e-10:
+            atoms = isinstance(blend.parts[0], Atoms) and Law.of(dist).atoms
+            return restricted(*atoms, low, high) if atoms else _table_of(blend.parts[0])
+    elif has_counterpart(dist):
+        with suppress(Unfit, OverBudget):  # the gate's verdict
+            return _one_table(Law.of(dist), blend, low, high)
+    elif blend.log_mass > -math.log(PROPOSALS_PER_VALUE) and not any(
+        Law.of(leaf.dist).constant for leaf in leaves(dist, -math.inf, math.inf)
+    ):
+        return sieve  # it has atoms and other parts
     return _mixture_of_parts(blend, dist.dtype)
 
 
 def _choose_sampler(dist: Distribution, low: Any, high: Any) -> Distribution:
     if _is_spread_normal(dist):
-        return _NormalInside(dist.loc, dist.scale, low, high)
+        return borrowing(_NormalInside, dist.loc, dist.scale, low, high)
     if isinstance(dist, Truncated) and not dist.batch_shape and is_scalar(low, high):
         return Truncated(dist.dist, max(low, dist.low), min(high, dist.high))._sampler
     if dist.batch_shape or not is_scalar(low, high):
@@ -270,7 +282,7 @@ class Truncated(Delegate):
 
     def _adopt(self, sampler: Distribution) -> None:
         super()._adopt(sampler)
-        self._keep(_depth=max(sampler._depth, self.dist._depth + 1))
+        self._keep(_depth=max(depth_of(sampler), depth_of(self.dist) + 1))
 
     @cached_property
     def _innermost(self) -> tuple[Distribution, Any, Any]:
@@ -286,13 +298,16 @@ class Truncated(Delegate):
             raise ValueError("dist must have scalar parameters")
         return restrict(*self._innermost)
 
+    def _summands(self) -> Sequence[Distribution]:
+        return [self._innermost[0]]
+
     def _branches(self) -> Sequence[Branch]:
         return [Branch(-self._restricted.log_mass, *self._innermost)]
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         if dtype != F32 or self.dtype != F64:
-            return super()._build(dtype)
-        wide, (_, low, high) = self._sampler._plan(), self._innermost
+            return super()._recipe(dtype, varying)
+        wide, (_, low, high) = recipe_of(self._sampler), self._innermost
         if anywhere(
             lambda a, b: (
                 np.logical_not(least_float32(a) <= np.minimum(b, _MOST32)) | (b < -_MOST32)
@@ -306,28 +321,36 @@ class Truncated(Delegate):
             bounds = np.empty((2, batch.count))
             for bound, row in zip((low, high), bounds, strict=True):
                 batch.read(np.asarray(bound), row)
-            _narrow(wide.values(batch), *bounds).fill(batch.local(), out)
+            _narrow(wide.plan.values(batch), *bounds).plan.fill(batch.local(), out)
 
-        return InPython(fill, F32, wide)
+        return in_python(fill, F32, wide)
 
     @remade_by_pickle
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         dist, low, high = self._innermost
         if _is_spread_normal(dist):
             below, above = (low - dist.loc) / dist.scale, (high - dist.loc) / dist.scale
             return scipy_stats().truncnorm(below, above, dist.loc, dist.scale)
-        return self._restricted.to_scipy()
+        if (law := self._restricted.to_scipy()) is None:
+            raise TypeError(NO_COUNTERPART)
+        return law
 
-    @cached_property
-    def _scipy(self) -> Any:
+    def _counterpart(self) -> Frozen | None:
         """The law as the sampler has it: the one to build on, but not one to check it by."""
         sampler = self._sampler
         if isinstance(sampler, InverseTable | Discrete):
-            return sampler._scipy
-        if not isinstance(sampler, _Sieve) or (law := Law.of(self.dist)).discrete:
+            return counterpart(sampler)
+        if isinstance(sampler, _NormalInside):
             return self.to_scipy()
-        if not law.has_density and any(isinstance(part, Image) for part in self._restricted.parts):
-            return self.to_scipy()
+        if not _has_known_law(self) or (
+            isinstance(sampler, _Sieve) and not has_counterpart(self.dist)
+        ):
+            return None
+        is_plain = isinstance(sampler, _Sieve) and not (law := Law.of(self.dist)).discrete
+        if not is_plain or (
+            not law.has_density and any(isinstance(part, Image) for part in self._restricted.parts)
+        ):
+            return self._restricted.to_scipy() and self.to_scipy()
         low, high = max(self.low, law.support[0]), min(self.high, law.support[1])
         bottom = law.cdf(low)
         mass = law.cdf(high) - bottom

@@ -1,4 +1,4 @@
-"""Compiles a law's constructor and `_build`, so that a call makes its plan natively.
+"""Compiles a law's constructor and `_recipe`, so that a call makes its plan natively.
 
 There is one builder for each **signature**: the dtype, and which arguments are numbers, arrays or
 constants such as None. The law's rules and its choice of algorithm become the builder's guards.
@@ -8,14 +8,15 @@ from __future__ import annotations
 
 import inspect
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from ..compiler.paths import Array, Broadcasting, Number, explore
+from ..compiler.paths import Declined, explore
 from ..compiler.records import Packed
 from ..compiler.routine import Routine
-from ..core.distribution import Distribution
+from ..compiler.stand_ins import Array, Broadcasting, Number
+from ..core.distribution import Distribution, borrowing, plan_of
 from ..host.forking import cached_property
 from ..runtime.nodes.narrowing import DTYPES
 from ..runtime.parameters import Parameter
@@ -31,29 +32,35 @@ from .results import ready
 class Builders:
     def __init__(self, law: type[Distribution]) -> None:
         self._law = law
-        self.constants = [None, False, True, *map(sys.intern, law._methods + law._options)][
-            : RADIX - CONSTANT
-        ]
+        names = [sys.intern(name) for rule in law._rules.values() for name in rule.choices]
+        self.constants = [None, False, True, *names][: RADIX - CONSTANT]
+
+    @cached_property
+    def _parameters(self) -> Mapping[str, inspect.Parameter]:
+        return inspect.signature(self._law).parameters
 
     @cached_property
     def flags(self) -> list[int]:
         """What each parameter of the constructor may be, from its rule."""
-        rules = map(
-            {**self._law._rules, **self._law._reads}.get, inspect.signature(self._law).parameters
-        )
+        rules = map(self._law._rules.get, self._parameters)
         return [
-            (REAL if rule.kind is float else WHOLE) | VECTOR * rule.core_ndim if rule else 0
+            (REAL if rule.kind is float else WHOLE) | VECTOR * rule.core_ndim
+            if rule and not rule.choices
+            else 0
             for rule in rules
         ]
 
     def routine(self, signature: int) -> Routine:
-        """``build(values, job)`` returns a `Ready` plan, or 0."""
+        """``build(values, job)`` returns a `Ready` plan, or 0. Its fact is the number of paths."""
         name = f"{__name__}.{self._law.__module__}.{self._law.__qualname__}{signature:x}"
         return Routine(name, 2, partial(self._trace, signature))
 
     def usual(self) -> Iterator[int]:
         """The signatures of calls with numbers for parameters, and the default options."""
-        defaults = [p.default for p in inspect.signature(self._law).parameters.values()]
+        defaults = [p.default for p in self._parameters.values()]
+        rules = self._law._rules
+        if not all(name in rules or name == "endpoint" for name in self._parameters):
+            return  # no rule says how to read it
         plain = [
             (ARRAY if flag >= VECTOR else SCALAR) if flag else CONSTANT + self._index(default)
             for flag, default in zip(self.flags, defaults, strict=True)
@@ -82,7 +89,7 @@ class Builders:
             Number(values[0].view(dtype)) if digit == SCALAR else self.constants[digit - CONSTANT]
         )
 
-    def _trace(self, signature: int, values: Vec, address: Vec) -> Vec:
+    def _trace(self, signature: int, values: Vec, address: Vec) -> tuple[Vec, int]:
         code, *digits = (int(digit, RADIX) for digit in f"{signature:x}"[1:])
         job = Call(address)
 
@@ -91,15 +98,14 @@ class Builders:
                 self._argument(digit, flags, Pointer(values, I64) + WORDS * j, job.count)
                 for j, (digit, flags) in enumerate(zip(digits, self.flags, strict=True))
             ]
-            dist = self._law._borrowing(*arguments)
+            dist = borrowing(self._law, *arguments)
             dtype = DTYPES[code] if code else dist.dtype
-            if (plan := ready(dist._plan(dtype), dtype, dist.event_shape)) is None:
-                raise TypeError("the plan needs Python")
+            if (plan := ready(plan_of(dist, dtype), dtype, dist.event_shape)) is None:
+                raise Declined("the plan needs Python")
             return plan
 
         def finish(plan: Packed, free: Vec) -> None:
             job.space = free
             return_now(plan.address)
 
-        explore(build, job.space, job.end_of_space, finish)
-        return word(0)
+        return word(0), explore(build, job.space, job.end_of_space, finish)

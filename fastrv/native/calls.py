@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from ..compiler.array_scans import is_unusual
 from ..compiler.cpython import c_call
-from ..compiler.paths import Number, explore
+from ..compiler.paths import explore
 from ..compiler.routine import call, routine
+from ..compiler.stand_ins import Number
 from ..methods.shuffle import Shuffle
 from ..runtime.parameters import Parameter
 from ..simd.flow import Locals, count_up, if_any, if_else, return_if, return_now
 from ..simd.memory import Pointer, on_stack
 from ..simd.vec import F64, I64, Vec, where, word
 from .arguments import REAL, VECTOR, describe, number, secure
-from .gateway import DECLINED, FAILED, MOST_VALUES, Call, Settings
+from .gateway import DECLINED, MOST_VALUES, Call, Settings
 from .python_objects import ArrayObject, has_type, items_of, named, search, type_of
 from .results import Ready, Request
 
@@ -96,7 +97,9 @@ def by_object(address: Vec, given: Vec, job_address: Vec) -> Vec:
     is_law = c_call("PyType_IsSubtype", type_of(arguments[3]), SampleSettings(address).distribution)
     return_if(is_law & 0xFFFFFFFF == 0, DECLINED)
     table = c_call("PyObject_GenericGetAttr", arguments[3], named("_ready"))
-    return_if(table == 0, FAILED)
+    with if_any(table == 0):
+        c_call("PyErr_Clear")
+        return_now(DECLINED)
     c_call("Py_DecRef", table)  # the distribution holds it
     return_if(~has_type(table, "ndarray"), DECLINED)
     request = Request(arguments, job)

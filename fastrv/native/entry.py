@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..compiler.records import Packed
-from ..core.distribution import Distribution
+from ..core.distribution import Distribution, known_recipes, plan_of
 from ..host.forking import fork_safe_lock
 from ..runtime.nodes.narrowing import DTYPES, code_of
 from ..simd.vec import I64
@@ -116,10 +116,11 @@ class LawEntry(Entry):
         )
 
     def _declined(self, rng: Any, cell: int, *arguments: Any) -> Any:
-        if signature := self._words.item(_MISSING):
-            self._words[_MISSING] = 0
+        signature, self._words[_MISSING] = self._words.item(_MISSING), 0
+        result = self._general(rng, *arguments)
+        if signature:  # a kind of call that is refused gets no builder
             self._add(signature)
-        return self._general(rng, *arguments)
+        return result
 
     def _add(self, signature: int) -> None:
         with _turn() as is_ours:
@@ -139,13 +140,13 @@ class SampleEntry(Entry):
     def _declined(self, rng: Any, cell: int, *arguments: Any) -> Any:
         result = self._general(rng, *arguments)
         dist = arguments[-1]
-        if "_ready_plans" not in dist.__dict__:  # an object that is used once does not repay more
-            dist.__dict__.setdefault("_ready_plans", {})
+        if (plans := vars(dist).get("_ready_plans")) is None:
+            vars(dist).setdefault("_ready_plans", {})  # an object that is used once repays no more
             return result
-        table = dist.__dict__.setdefault("_ready", np.zeros(len(DTYPES), I64))
-        for dtype in dist._plans.keys() - dist._ready_plans.keys():
-            plan = ready(dist._plans[dtype], dtype, dist.event_shape, dist.batch_shape)
-            if plan := dist._ready_plans.setdefault(dtype, plan):
+        table = vars(dist).setdefault("_ready", np.zeros(len(DTYPES), I64))
+        for dtype in known_recipes(dist).keys() - plans.keys():
+            plan = ready(plan_of(dist, dtype), dtype, dist.event_shape, dist.batch_shape)
+            if plan := plans.setdefault(dtype, plan):
                 table[code_of(dtype)] = plan.address
                 if dtype == dist.dtype:
                     table[0] = plan.address

@@ -102,7 +102,7 @@ class Call(Job):
         """Lets go of the GIL. Returns as `run_shared` does."""
         _Shared(_shared()).in_use = word(0)
         at, arguments = Locals(threads=1, status=0), on_stack(1)
-        with if_any((useful := useful_threads(work, self.count)) > 1):
+        with if_any((useful := useful_threads(self.count * work.width, work.is_quick)) > 1):
             arguments[0] = self.generator
             name = named("_thread_limit")
             limit = c_call("PyObject_VectorcallMethod", name, arguments.address, 1, 0)

@@ -12,8 +12,9 @@ import numpy as np
 from ..compiler.link import address_of
 from ..compiler.records import Packed
 from ..engines.base import Engine
-from .job import SALT_MULTIPLIER, Job, child_of
+from .job import Job, child_of
 from .layout import read_range
+from .retry_rule import salted
 
 child_slot = lru_cache(maxsize=1024)(child_of)
 _packed_shape = lru_cache(maxsize=64)(Packed)
@@ -56,7 +57,7 @@ class Batch:
         sites = np.empty((2, len(chosen)), np.int64)
         if isinstance(self.positions, np.ndarray):
             sites[0] = self.positions[0, chosen]
-            sites[1] = self.positions[1, chosen] * SALT_MULTIPLIER + attempts
+            sites[1] = salted(self.positions[1, chosen], attempts)
         else:
             np.add(chosen, self.positions, out=sites[0])
             sites[1] = attempts

@@ -20,8 +20,6 @@ from ..simd.vec import I64, U64, Vec, minimum, where, word
 # What a node returns if a stock formula never accepted; a parameter does not broadcast; a formula
 # met a fault; next to nothing is accepted; the job should be cut up; an integer sum overflows.
 STUCK, MISMATCH, FAULT, HOPELESS, TIRED, OVERFLOW = range(1, 7)
-# Each attempt's salt is its number, plus this many times the salt that the element already had.
-SALT_MULTIPLIER = 0x2545F4914F6CDD1D
 _BLOCK_BITS = 32
 _BLOCK = 2**_BLOCK_BITS
 

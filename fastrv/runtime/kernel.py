@@ -17,7 +17,7 @@ from .plan import UNBUFFERED_CHUNK, Diagnosis, Plan
 from .tile_loop import Buffers, KernelNode, run_kernel
 
 
-class Compiled(NamedTuple):
+class CompiledKernel(NamedTuple):
     """A kernel's address, and what tracing found out about it."""
 
     address: Any
@@ -56,13 +56,13 @@ class Kernel(Plan):
     """A formula bound to numbers, arrays, tables, and plans that draw a parameter at random.
 
     `load` gives the kernel for scalar (False) or varying (True) parameters. A dtype of None
-    marks a table. With a `diagnosis`, the formula may seldom accept, or fault. If it `redraws`, each
-    retry draws the parameters anew; none may then be an array, or need Python.
+    marks a table. With a `diagnosis`, the formula may seldom accept, or fault. If it `redraws`,
+    each retry draws the parameters anew; none may then be an array, or need Python.
     """
 
     def __init__(
         self,
-        load: Callable[[bool], Compiled],
+        load: Callable[[bool], CompiledKernel],
         dtypes: Sequence[np.dtype | None],
         arguments: Sequence[Any],
         slot_flags: int = 0,
@@ -93,7 +93,7 @@ class Kernel(Plan):
             "overwrites": overwrites,
         }
         self.diagnoses = {id(diagnosis): diagnosis} if diagnosis else {}
-        self._adopt([x for x, _ in self._columns if isinstance(x, Plan)])
+        self.adopt([x for x, _ in self._columns if isinstance(x, Plan)])
         self.node = self._node(self._parameters) if all(self._parameters) else None
         self.chunk = min(self.chunk, UNBUFFERED_CHUNK if self.node else CHUNK)
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.paths import Array
 from ..compiler.records import Packed, Record
 from ..compiler.routine import MAX_LANES, Routine, call, routine
+from ..compiler.stand_ins import Array
 from ..simd.flow import Locals, count_up, if_any, if_else, return_if, return_now, while_any
 from ..simd.memory import Pointer, copy_bytes, on_stack
 from ..simd.vec import F32, F64, I32, I64, U8, U64, Vec, minimum, where, word

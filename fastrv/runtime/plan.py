@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,8 @@ from ..simd.vec import U8, Vec, is_tracing
 from .batch import Batch
 from .job import FAULT, MISMATCH, OVERFLOW, STUCK, TIRED, Node
 from .layout import CHUNK, pieces
-from .tile_loop import MAX_ATTEMPTS, MOST_COLUMNS, PROPOSALS_PER_VALUE
+from .retry_rule import HOPELESS_MESSAGE, MAX_ATTEMPTS
+from .tile_loop import MOST_COLUMNS
 
 # Without buffers, the length of a piece only bounds the wait for Ctrl-C.
 UNBUFFERED_CHUNK = 2**18
@@ -118,11 +118,9 @@ class Plan:
             advice = "; or ".join(
                 {diagnosis.advice: 0 for diagnosis in self.diagnoses.values() if diagnosis.advice}
             )
-            raise RuntimeError(
-                f"under one proposal in {PROPOSALS_PER_VALUE:,} was accepted: {advice}"
-            )
+            raise RuntimeError(f"{HOPELESS_MESSAGE}: {advice}")
 
-    def _adopt(self, parts: Sequence[Plan]) -> None:
+    def adopt(self, parts: Sequence[Plan]) -> None:
         """Take on the needs of plans that this one runs, one at a time."""
         self.space += max((part.space for part in parts), default=0)
         self.calls_user = any(part.calls_user for part in parts)
@@ -137,8 +135,10 @@ class Plan:
 
     def values(self, batch: Batch) -> np.ndarray:
         out = np.empty(batch.count * self.width, self.dtype)
-        if batch.count:
-            self.fill(batch, out)
+        width = self.width
+        for low, high in pieces(batch.count if width else 0, self.chunk):
+            part = batch if high - low == batch.count else batch.part(low, high)
+            self.fill(part, out[low * width : high * width])
         return out
 
 
@@ -148,17 +148,15 @@ class InPython(Plan):
     def __init__(
         self,
         fill: Callable[[Batch, np.ndarray], None],
-        dtype: Any,
+        dtype: np.dtype,
         *parts: Plan,
         width: int = 1,
         calls_user: bool = False,
-        chunk: int | None = None,
+        chunk: int = CHUNK,
     ) -> None:
         self.fill = fill  # type: ignore[assignment]
-        self.dtype, self.width = np.dtype(dtype), width
-        if chunk is None:
-            chunk = min([CHUNK // max(width, 1), *(part.chunk for part in parts)])
-        self.chunk = max(1, chunk)
+        self.dtype, self.width = dtype, width
+        self.chunk = max(1, min(chunk, CHUNK // max(width, 1), *(part.chunk for part in parts)))
         self.calls_user = calls_user or any(part.calls_user for part in parts)
 
 

@@ -1,4 +1,4 @@
-"""The retry loop for attempts that need Python. It gives them the words that `core.loop` would.
+"""The retry loop for attempts that need Python. It gives them the words that the tile loop would.
 
 A round in Python is slow, so here an element may get many attempts in one.
 """
@@ -13,7 +13,12 @@ from ..compiler.jit import jit
 from .batch import Batch
 from .layout import CHUNK, pieces
 from .plan import InPython, Plan
-from .tile_loop import MARGIN_OF_PROPOSALS, PROPOSALS_PER_VALUE, RETRY_CHILD
+from .retry_rule import (
+    HOPELESS_MESSAGE,
+    MARGIN_OF_PROPOSALS,
+    RETRY_CHILD,
+    is_hopeless,
+)
 
 # One attempt for each element of a batch: the values, and which to accept.
 Attempt = Callable[[Batch], tuple[np.ndarray, np.ndarray]]
@@ -52,10 +57,8 @@ def retrying(attempt: Attempt, source: Plan, advice: str, calls_user: bool = Fal
         later = batch.child(RETRY_CHILD).local()  # an attempt has no array parameters
         while pending.size:
             filled = batch.count - pending.size
-            if proposals > MARGIN_OF_PROPOSALS + PROPOSALS_PER_VALUE * filled:
-                raise RuntimeError(
-                    f"only {filled} of {proposals} proposals were accepted: {advice}"
-                )
+            if is_hopeless(proposals, filled):
+                raise RuntimeError(f"{HOPELESS_MESSAGE}: {advice}")
             tries = max(1, proposals // (4 * filled + 4), _ROUND_COST // pending.size // 4)
             tries = max(1, min(tries, source_chunk, MARGIN_OF_PROPOSALS // pending.size))
             waiting = 0
@@ -74,8 +77,7 @@ def retrying(attempt: Attempt, source: Plan, advice: str, calls_user: bool = Fal
             proposals += pending.size * tries
             pending, number = pending[:waiting], number + tries
 
+    plan = InPython(fill, source.dtype, source, width=source.width, calls_user=calls_user)
     # The last rounds of a batch are nearly empty, so a longer batch wastes less.
-    chunk = 4 * source_chunk
-    return InPython(
-        fill, source.dtype, source, width=source.width, calls_user=calls_user, chunk=chunk
-    )
+    plan.chunk = 4 * source_chunk
+    return plan

@@ -10,16 +10,10 @@ from ..engines.base import MARGIN, ROW_STRIDE, TILE, Keyed
 from ..simd.flow import Locals, count_up, if_any, if_else, return_if, while_any
 from ..simd.memory import Pointer, copy_bytes, on_stack
 from ..simd.vec import I32, I64, U64, Vec, minimum, trailing_zeros, where, word
-from .job import FAULT, HOPELESS, SALT_MULTIPLIER, STUCK, TIRED, Job, Node, child_of
+from .job import FAULT, HOPELESS, STUCK, TIRED, Job, Node, child_of
 from .parameters import Column, Parameter
+from .retry_rule import MAX_ATTEMPTS, RETRY_CHILD, is_hopeless, salted
 
-# Every stock formula accepts one attempt in five or more, so only a degenerate engine gets here.
-MAX_ATTEMPTS = 1000
-# The user's own may accept far less. They give up once proposals outnumber acceptances this many
-# times, after a margin for bad luck.
-PROPOSALS_PER_VALUE, MARGIN_OF_PROPOSALS = 10**5, 2**23
-# Retries that draw their parameters anew do so from this child, or nested ones would share salts.
-RETRY_CHILD = 2**32
 # After so many proposals Python gets a turn, for Ctrl-C, unless the job is this short.
 _MOST_PROPOSALS, _SHORT_JOB = 2**26, 64
 MOST_COLUMNS = 64
@@ -197,7 +191,7 @@ class _Loops:
             with parameters:
                 with count_up(0, waiting, 8) as i:
                     salts = Pointer(memory.salts, I64)
-                    salts.store(i, salts.load(i, 8) * SALT_MULTIPLIER + attempt)
+                    salts.store(i, salted(salts.load(i, 8), attempt))
                 again = job.copy(count=waiting, positions=memory.positions, salts=memory.salts)
                 again.update(
                     slot=child_of(job.slot, RETRY_CHILD), first=0, indices=0, space=memory.end
@@ -213,8 +207,7 @@ class _Loops:
         at, is_patient = self._at, self._node.patient != 0
         return_if(~is_patient & (attempt == MAX_ATTEMPTS), STUCK)
         at.proposals += at.waiting
-        allowed = MARGIN_OF_PROPOSALS + PROPOSALS_PER_VALUE * (at.tried - at.waiting)
-        return_if(is_patient & (at.proposals > allowed), HOPELESS)
+        return_if(is_patient & is_hopeless(at.proposals, at.tried - at.waiting), HOPELESS)
         return_if((at.proposals > _MOST_PROPOSALS) & (self._job.count > _SHORT_JOB), TIRED)
 
     def retry_unless_room_for(self, more: Vec) -> None:

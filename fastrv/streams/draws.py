@@ -8,20 +8,23 @@ from __future__ import annotations
 import inspect
 import math
 import re
+from collections.abc import Sequence
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import distributions
 from ..compiler.cache import USERS
-from ..compiler.paths import Number, explore
+from ..compiler.paths import Declined, explore
 from ..compiler.routine import Routine, routine
-from ..core.distribution import Distribution, IntegerDistribution
-from ..core.formula import formula_named
-from ..core.inline import Inline, inlining
+from ..compiler.stand_ins import Number
+from ..core.distribution import Distribution, IntegerDistribution, recipe_of
+from ..core.draw import Draw
+from ..core.formula import Formula, Int, formula_named
+from ..core.recipes import Recipe, looked_up, paired
 from ..host.float_mode import in_default_mode
-from ..runtime.tile_loop import MARGIN_OF_PROPOSALS
+from ..runtime.retry_rule import HOPELESS_MESSAGE, is_hopeless
 from ..simd.flow import Locals, count_up, if_any, return_now, while_any
 from ..simd.memory import Pointer
 from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, fma, word
@@ -34,18 +37,48 @@ def _fail(state: State, kind: type[Exception], words: str) -> None:
     return_now(0)
 
 
-def _value(state: State, argument: Any, dtype: np.dtype | None) -> Any:
-    if isinstance(argument, Inline):
+@Formula
+def _look_up(draw: Draw, index: Int, values: Pointer, *, real: bool) -> Vec:
+    return values.cast(F64 if real else I64).gather(index)
+
+
+class _Call(NamedTuple):
+    """A recipe as a stream runs it: a formula, whose arguments may be other calls."""
+
+    formula: Formula
+    arguments: Sequence[Any]
+    flags: dict[str, bool]
+    # Whether the formula gives two independent values, of which one will do.
+    is_pair: bool = False
+
+
+def _as_call(recipe: Recipe) -> _Call | None:
+    """None if a stream cannot follow the recipe."""
+    step, given = recipe.step, recipe.arguments
+    if step is paired:
+        return (call := _as_call(given[0])) and call._replace(is_pair=True)
+    if step is looked_up and given[1].dtype.kind in "biuf":
+        real = given[1].dtype.kind == "f"
+        return _as_call(_look_up(given[0], given[1].astype(F64 if real else I64), real=real))
+    if not isinstance(step, Formula):
+        return None
+    arguments = [_as_call(x) if isinstance(x, Recipe) else x for x in recipe.arguments]
+    flags = {name: bool(recipe.options[name]) for name in step.flags}
+    return None if any(x is None for x in arguments) else _Call(step, arguments, flags)
+
+
+def _value(state: State, argument: Any, dtype: np.dtype | None) -> Vec | Pointer:
+    if isinstance(argument, _Call):
         argument = _emit(state, argument)
     if dtype is None:
         return Pointer(argument, F64)
     vec = argument.vec if isinstance(argument, Number) else argument
     if not isinstance(vec, Vec):
         return constant(vec, dtype)
-    return vec if vec.dtype == dtype else vec.to(dtype)
+    return vec.view(dtype) if vec.dtype in (dtype, U64) and dtype != F64 else vec.to(dtype)
 
 
-def _emit(state: State, plan: Inline) -> Vec:
+def _emit(state: State, plan: _Call) -> Vec:
     """Attempts until one is accepted. A drawn parameter stays fixed meanwhile."""
     formula = plan.formula
     pairs = zip(plan.arguments, formula.dtypes, strict=True)
@@ -61,10 +94,8 @@ def _emit(state: State, plan: Inline) -> Vec:
         )
         with if_any(~at.is_done, rare=True):
             at.attempts += 1
-            with if_any(at.attempts == MARGIN_OF_PROPOSALS):
-                _fail(
-                    state, RuntimeError, f"none of {MARGIN_OF_PROPOSALS:,} proposals was accepted"
-                )
+            with if_any(is_hopeless(at.attempts, 0)):
+                _fail(state, RuntimeError, HOPELESS_MESSAGE)
     return at.bits.view(value.dtype)
 
 
@@ -77,7 +108,7 @@ class Method:
         self.kinds: dict[str, type] = {}
         parameters = []
         for name, parameter in inspect.signature(law).parameters.items():
-            if name in law._rules:
+            if name in law._rules and not law._rules[name].choices:
                 self.kinds[name] = law._rules[name].kind
                 parameters.append(parameter.replace(annotation=self.kinds[name]))
             elif isinstance(parameter.default, bool):  # NumPy has `size` in this place
@@ -118,32 +149,33 @@ class Method:
         }
         self._leave_on_nan(state, arguments, bounded=False)
 
-        def plan() -> Inline:
+        def draw() -> Vec:
             dist = self.law(**arguments)
-            dist._keep(batch_shape=(1,))  # picks the algorithm that needs no table
-            with inlining():
-                return dist._inline()
+            call = _as_call(dist._recipe(dist.dtype, varying=True))
+            assert call
+            return _emit(state, call)
 
         def refusal() -> Exception:
             try:
                 self.law(**arguments)
-            except (ValueError, OverflowError) as error:
-                return error
-            raise TypeError("the parameters are valid")
+            except Declined as declined:
+                if declined.refusal:
+                    return declined.refusal
+            raise Declined("the parameters are valid")
 
-        def refuse(error: Exception, free: Vec) -> None:
+        def fail(error: Exception, free: Vec) -> None:
             _fail(state, type(error), str(error).partition(", got")[0])
 
-        explore(plan, nowhere, nowhere, lambda inline, _: return_now(_emit(state, inline)))
+        explore(draw, nowhere, nowhere, lambda value, _: return_now(value))
         self._leave_on_nan(state, arguments, bounded=True)  # it has failed the guard of its rule
-        explore(refusal, nowhere, nowhere, refuse)
+        explore(refusal, nowhere, nowhere, fail)
         state.failure = message(ValueError, f"the parameters of {self.name} are out of range")
         return word(0)
 
 
 def _is_univariate(law: Any) -> bool:
     names = inspect.signature(law).parameters
-    is_plain = all(name in law._rules or name in ("method", "endpoint") for name in names)
+    is_plain = all(name in law._rules or name == "endpoint" for name in names)
     return is_plain and not any(rule.core_ndim for rule in law._rules.values())
 
 
@@ -156,10 +188,10 @@ Form = tuple[Any, ...]
 VECTOR_NORMAL: Form = ("vector normal",)
 
 
-def _flatten(plan: Inline, words: list[Any]) -> Form:
+def _flatten(plan: _Call, words: list[Any]) -> Form:
     forms = []
     for argument, dtype in zip(plan.arguments, plan.formula.dtypes, strict=True):
-        forms.append(_flatten(argument, words) if isinstance(argument, Inline) else None)
+        forms.append(_flatten(argument, words) if isinstance(argument, _Call) else None)
         if forms[-1] is None:
             words.append(
                 argument if dtype is None else float(argument) if dtype is F64 else argument % 2**64
@@ -167,7 +199,7 @@ def _flatten(plan: Inline, words: list[Any]) -> Form:
     return plan.formula.name, tuple(plan.flags.items()), plan.is_pair, tuple(forms)
 
 
-def _rebuilt(form: Form, words: Pointer, taken: list[int]) -> Inline:
+def _rebuilt(form: Form, words: Pointer, taken: list[int]) -> _Call:
     name, flags, is_pair, forms = form
     formula, arguments = formula_named(name), []
     for inner, dtype in zip(forms, formula.dtypes, strict=True):
@@ -176,7 +208,7 @@ def _rebuilt(form: Form, words: Pointer, taken: list[int]) -> Inline:
         else:
             bits, taken[0] = words[taken[0]], taken[0] + 1
             arguments.append(words.address + bits if dtype is None else bits.view(dtype))  # type: ignore[arg-type]
-    return Inline(formula, tuple(arguments), dict(flags), is_pair)
+    return _Call(formula, tuple(arguments), dict(flags), is_pair)
 
 
 def _one_array(words: list[Any]) -> np.ndarray:
@@ -200,9 +232,8 @@ def prepared(dist: Distribution) -> tuple[Form, np.ndarray]:
     if isinstance(dist, distributions.MultivariateNormal):
         form, words = VECTOR_NORMAL, [len(dist.mean), dist.mean, dist._rows]
     else:
-        with inlining():
-            plan = None if dist.batch_shape or dist.event_shape else dist._inline()
-        if not isinstance(plan, Inline):
+        plan = None if dist.batch_shape or dist.event_shape else _as_call(recipe_of(dist))
+        if not plan:
             raise TypeError(
                 f"a stream cannot draw from this {type(dist).__name__}: dist must be a univariate "
                 "stock law with scalar parameters, a Discrete of numbers, a table, a truncated "

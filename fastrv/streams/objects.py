@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import importlib
 import inspect
 import operator
 import struct
-import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..compiler.link import address_of
-from ..compiler.numba_access import compiling
 from ..compiler.routine import Routine
 from ..core.distribution import Distribution, require_distribution
 from ..core.rules import as_numbers, whole_number
@@ -26,13 +23,6 @@ from .failures import Failure
 from .state import ENGINES, SAVED_WORDS, STATE_WORDS, State, write_words
 
 _FAILURE = State._fields["failure"]
-
-
-def _extension() -> Any:
-    if not hasattr(module := sys.modules.get("fastrv.streams.jitted.methods"), "_choice"):
-        with compiling():
-            module = importlib.import_module("fastrv.streams.jitted.methods")
-    return module
 
 
 class Streams:
@@ -71,10 +61,6 @@ class Streams:
         positions = self._positions
         run = positions[0] if positions else 0, positions.step if len(positions) > 1 else 1
         return np.array([x % 2**64 for x in (self._engine, *self._key, *run, len(self))], U64)
-
-    @property
-    def _numba_type_(self) -> Any:
-        return _extension().STREAMS
 
     def start(self, index: int) -> Stream:
         """Begin a stream. Starting it again gives the same draws again.
@@ -141,10 +127,6 @@ class Stream:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore_stream, (self._state[:SAVED_WORDS].astype("<i8").tobytes(),)
-
-    @property
-    def _numba_type_(self) -> Any:
-        return _extension().STREAM
 
     @in_default_mode
     def _run(self, routine: Routine, dtype: np.dtype, *words: int) -> Any:

@@ -50,7 +50,7 @@ class Routes:
     def __init__(self, law: Law, low: float, high: float) -> None:
         self._support = max(low, law.support[0]), min(high, law.support[1])
         if not self._support[0] < self._support[1]:
-            raise ValueError(EMPTY)
+            raise Unfit(EMPTY)
         self._budget = Budget()
         counted = self._budget.counting
         self._law = replace(

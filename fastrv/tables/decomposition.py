@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.distribution import Branch, Distribution
+from ..core.abilities import Branch, Saturating, Tabular, WeightedSum
+from ..core.distribution import depth_of
 from ..core.rules import INT64_MAX
 from ..distributions.integers import Integers
 from ..host.silence import silenced
@@ -31,13 +32,13 @@ def leaves(dist: Any, low: float, high: float) -> list[Branch]:
     queue, done = [(0, 0, (id(dist), low, high))], []
     while queue:
         node = found[heapq.heappop(queue)[2]]
-        branches = node.dist._branches() if isinstance(node.dist, Distribution) else ()
+        branches = node.dist._branches() if isinstance(node.dist, WeightedSum) else ()
         done += [] if branches else [node]
         for log_weight, part, first, last in branches:
             key = id(part), max(first, node.low), min(last, node.high)
             if key[1] <= key[2]:
                 if key not in found:
-                    heapq.heappush(queue, (-part._depth, len(found), key))
+                    heapq.heappush(queue, (-depth_of(part), len(found), key))
                 earlier = found[key].log_weight if key in found else -math.inf
                 total = float(np.logaddexp(earlier, node.log_weight + log_weight))
                 found[key] = Branch(total, part, *key[1:])
@@ -45,7 +46,7 @@ def leaves(dist: Any, low: float, high: float) -> list[Branch]:
 
 
 def _restrictions(dist: Any, low: float, high: float, saturates: bool) -> Iterator[RestrictedLaw]:
-    """What one leaf has in the interval: nothing, one restricted law, or counts and an atom on top."""
+    """What one leaf has in the interval: nothing, one law, or counts and an atom on top."""
     if isinstance(dist, Integers):
         least, greatest = dist._range
         first, last = (
@@ -59,7 +60,7 @@ def _restrictions(dist: Any, low: float, high: float, saturates: bool) -> Iterat
     if image and not image.is_quantile_function:
         yield from [image] * bool(image.mass)
         return
-    atoms = dist._point_masses() if isinstance(dist, Distribution) else None
+    atoms = dist._point_masses() if isinstance(dist, Tabular) else None
     if atoms := atoms or (law := Law.of(dist)).atoms:
         if (inside := within(atoms[0], low, high) & (atoms[1] > 0)).any():
             yield Atoms(atoms[0][inside], atoms[1][inside])
@@ -83,12 +84,12 @@ def restrict(
         found = [
             (leaf, part)
             for leaf in leaves(dist, low, high)
-            for part in _restrictions(*leaf[1:], getattr(leaf.dist, "_saturates", saturates))
+            for part in _restrictions(*leaf[1:], saturates or isinstance(leaf.dist, Saturating))
         ]
         rough = np.array([leaf.log_weight + part.rough_log_mass for leaf, part in found])
         best = rough.max(initial=-math.inf)
         for leaf, _ in found:
-            error = getattr(leaf.dist, "_cdf_error", 0.0)
+            error = getattr(leaf.dist, "u_error", 0.0)
             is_cut = leaf.low > -math.inf or leaf.high < math.inf
             if (
                 is_cut

@@ -56,7 +56,7 @@ def scan_points(
 
 
 def close_scan(support: Interval) -> np.ndarray:
-    """InPython of 2e-5 of the distance from 0 or an end, for distances from 2**-12 to 1/16.
+    """Steps of 3e-5 of the distance from 0 or an end, for distances from 2**-12 to 1/16.
 
     Nearer still, down to 2**-30, they are 3e-4 of it.
     """

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.recipes import Recipe
 from ..maths.cutpoints import guide_table, locate
-from ..runtime.plan import Plan, evaluate
 from ..simd.memory import ROW_LENGTH, Pointer
 from ..simd.vec import Vec, clamp, maximum, minimum, polynomial
 from .grids import Interval
@@ -46,11 +46,11 @@ class Inverse:
         guide = guide_table(self.upper, max(2**14, len(self.rows)))
         self._tables = self.rows, self.upper, guide, np.array(support, dtype=float)
 
-    def plan(self) -> Plan:
+    def recipe(self) -> Recipe:
         return _sample(*self._tables)
 
     def ppf(self, u: np.ndarray) -> Any:
-        return evaluate(_quantile(u, *self._tables), u.shape)
+        return _quantile(u, *self._tables).evaluate(u.shape)
 
     def solve(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The distribution function and density that the table itself defines."""

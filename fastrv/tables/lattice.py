@@ -59,7 +59,7 @@ def _blocks(log_mass: Function, low: int, high: int, centre: int) -> tuple[np.nd
 def whole_range(law: Law, low: float, high: float) -> tuple[int, int]:
     """The first and last integer of the support between the bounds that a table can hold."""
     if not all(float(end).is_integer() for end in law.support if math.isfinite(end)):
-        raise ValueError("a discrete dist must have a whole-number loc")
+        raise Unfit("a discrete dist must have a whole-number loc")
     first = math.ceil(min(max(low, law.support[0], LEAST), INT64_MAX))
     return first, math.floor(max(min(high, law.support[1], GREATEST), LEAST - 1))
 

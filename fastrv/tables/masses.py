@@ -10,6 +10,7 @@ from ..host.forking import cached_property
 from ..runtime.layout import pieces
 from ..simd.vec import I64
 from .grids import Function
+from .routes import Unfit
 
 # A block up to this wide is added up term by term.
 _SHORT = 512
@@ -24,7 +25,7 @@ class Listing:
 
     def __init__(self, values: np.ndarray, logs: np.ndarray) -> None:
         if np.isnan(logs).any():
-            raise ValueError(f"the mass function returned NaN at {values[np.isnan(logs)][0]}")
+            raise Unfit(f"the mass function returned NaN at {values[np.isnan(logs)][0]}")
         level = logs.max(initial=-1e300)
         weights = np.exp(logs - level)
         self.values, self.weights = values[weights > 0], weights[weights > 0]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.distribution import Frozen
 from ..host.forking import cached_property
 from ..host.silence import silenced
 from ..user_functions.calling import UserFunction
@@ -171,5 +172,5 @@ class Image(RestrictedLaw):
             self.mass and any(x < high or x == low for x in self._atoms)
         )
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return frozen(False, self.support, cdf=self.cdf, ppf=self.ppf)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.distribution import scipy_stats
+from ..core.distribution import Frozen, scipy_stats
 from ..core.rules import INT64_MAX
 from ..host.forking import cached_property
 from ..simd.vec import I64
@@ -83,9 +83,10 @@ class RestrictedLaw:
             low, high = np.where(short, middle + 1, low), np.where(short, high, middle)
         return high
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen | None:
+        """None for a mixture of atoms and other parts."""
         if not (self.whole or self.smooth):
-            raise TypeError("SciPy has no counterpart for a mixture of atoms and other parts")
+            return None
         density = {"logpmf" if self.discrete else "logpdf": self.log_density}
         return frozen(self.discrete, self.support, cdf=self.cdf, ppf=self.ppf, **density)
 
@@ -110,7 +111,7 @@ class Atoms(RestrictedLaw):
     def ppf(self, u: np.ndarray) -> np.ndarray:
         return self.values[np.searchsorted(self._sums[1:], u)]
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen | None:
         return scipy_stats().rv_discrete(values=(self.values, self.chances))()
 
 
@@ -169,7 +170,7 @@ class Counts(RestrictedLaw):
         masses = self.masses
         return Atoms(masses.values, masses.weights) if isinstance(masses, Listing) else None
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen | None:
         return self._listed.to_scipy() if self._listed else super().to_scipy()
 
 
@@ -222,7 +223,7 @@ class Curve(RestrictedLaw):
 
 
 class Blend(RestrictedLaw):
-    """A mixture of `parts`, each a restriction of the law in `sources`, with `shares` that sum to 1."""
+    """A mixture of `parts`, each cut from the law in `sources`, with `shares` that sum to 1."""
 
     def __init__(
         self, parts: Sequence[RestrictedLaw], sources: Sequence[Any], logs: np.ndarray
@@ -255,5 +256,5 @@ class Blend(RestrictedLaw):
     def ppf(self, u: np.ndarray) -> np.ndarray:
         return self.parts[0].ppf(u) if len(self.parts) == 1 else super().ppf(u)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen | None:
         return self.parts[0].to_scipy() if len(self.parts) == 1 else super().to_scipy()

@@ -10,7 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..core.distribution import Distribution, scipy_stats
+from ..core.abilities import HasStableLogDensity, WeightedSum
+from ..core.distribution import Distribution, Frozen, plan_of, scipy_stats
 from ..core.pickling import remade_by_pickle
 from ..host.silence import silenced
 from ..runtime.batch import Batch
@@ -20,6 +21,22 @@ from ..user_functions.calling import on_arrays
 OWN_FAMILY = "fastrv_law"
 # The most terms to add up for a CDF that SciPy has no formula for.
 _LONGEST_SUM = 2**22
+NO_COUNTERPART = "SciPy has no counterpart for a mixture of atoms and other parts"
+
+
+def has_counterpart(dist: Distribution) -> bool:
+    if isinstance(dist, WeightedSum):
+        return counterpart(dist) is not None
+    return type(dist).to_scipy is not Distribution.to_scipy
+
+
+def counterpart(dist: Distribution) -> Frozen | None:
+    """The SciPy law to build on, which is kept."""
+    if "_scipy" not in vars(dist):
+        vars(dist)["_scipy"] = (
+            dist._counterpart() if isinstance(dist, WeightedSum) else dist.to_scipy()
+        )
+    return vars(dist)["_scipy"]
 
 
 @dataclass(frozen=True)
@@ -52,14 +69,14 @@ class Law:
             raise ValueError("dist must have scalar parameters")
         try:
             with silenced():
-                law = cls._of_scipy(dist._scipy)
+                law = cls._of_scipy(counterpart(dist) or dist.to_scipy())
         except (_Degenerate, ZeroDivisionError):
             # SciPy has no law for a scale of 0 and the like, which give a constant.
-            values = np.unique(dist._plan().values(Batch(ANY_ENGINE, 0, 0, 256, (256,))))
+            values = np.unique(plan_of(dist).values(Batch(ANY_ENGINE, 0, 0, 256, (256,))))
             if len(values) > 1 or not np.isfinite(values[0]):
                 raise _Degenerate from None
             return replace(cls.of(scipy_stats().rv_discrete(values=(values, [1.0]))), constant=True)
-        exact = dist._exact_log_density()
+        exact = dist._stable_log_density() if isinstance(dist, HasStableLogDensity) else None
         return replace(law, log_density=exact, exact=True) if exact else law
 
     @classmethod

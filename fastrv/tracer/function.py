@@ -13,7 +13,6 @@ import numpy as np
 from ..core.distribution import broadcast_shapes
 from ..core.rules import as_numbers
 from ..host.float_mode import in_default_mode
-from ..runtime.plan import evaluate
 from ..user_functions.calling import require_callable
 from .gate import is_judging, require_agreement
 from .program import DTYPES, TRIAL_SIZE, Program
@@ -72,7 +71,7 @@ class Compiled:
         program = getattr(self.function, "program", None) if not original else None
         if not (program and program.inputs == "".join(kinds)):
             program = trace(in_order, kinds, numbers=[not x.ndim for x in arrays])
-        result = evaluate(program.kernel(*arrays), shape).astype(program.dtype, copy=False)
+        result = program.recipe(*arrays).evaluate(shape).astype(program.dtype, copy=False)
         if original and result.size:
             *points, found = some_elements([*arrays, result], shape, min(result.size, TRIAL_SIZE))
             require_agreement("function", in_order, points, np.atleast_1d(found))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.plan import Plan
+from ..core.recipes import Recipe
 from . import Program, trace
 from .value import Tape, Value
 
@@ -30,11 +30,11 @@ def nan_checked(function: Callable[..., Any], kinds: str) -> Program:
     return trace(body, kinds, tape)
 
 
-def without_nan(name: str, function: Callable[..., Any], kinds: str, *parts: Plan) -> Plan:
-    """The plan of `nan_checked`, on values from the parts."""
+def without_nan(name: str, function: Callable[..., Any], kinds: str, *parts: Recipe) -> Recipe:
+    """The recipe for `nan_checked`, on values from the parts."""
 
     def explain(*rows: np.ndarray) -> None:
         point = ", ".join(str(row[0]) for row in rows[: max(len(parts), 1)])
         raise ValueError(f"{name} returned NaN at {point}")
 
-    return nan_checked(function, kinds).kernel(*parts, explain=explain)
+    return nan_checked(function, kinds).recipe(*parts, explain=explain)

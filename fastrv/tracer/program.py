@@ -14,9 +14,9 @@ from ..compiler.cache import USERS
 from ..compiler.link import address_of
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.recipes import Recipe
 from ..runtime.batch import Batch
-from ..runtime.kernel import Kernel
-from ..runtime.plan import ANY_ENGINE, Diagnosis, evaluate
+from ..runtime.plan import ANY_ENGINE, Diagnosis
 from ..runtime.tile_loop import MOST_COLUMNS
 from ..simd.memory import Pointer
 from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, where
@@ -63,15 +63,15 @@ class Program(NamedTuple):
     def dtype(self) -> np.dtype:
         return DTYPES[self.steps[self.output][1]]
 
-    def kernel(
+    def recipe(
         self,
         *arguments: Any,
         explain: Explain | None = None,
         advice: str = "",
         redraws: bool = False,
         shown_at: int = 0,
-    ) -> Kernel:
-        """Its plan, which gives a bool as an int64. See `Kernel` for `redraws`."""
+    ) -> Recipe:
+        """It gives a bool as an int64. See `Kernel` for `redraws`."""
         if len(arguments) > MOST_COLUMNS:
             raise TypeError(f"a compiled function takes at most {MOST_COLUMNS} arguments")
         constants = np.zeros(len(self.constants) + 1, U64)
@@ -90,14 +90,14 @@ class Program(NamedTuple):
         kinds = [self.steps[self.output][1], "b", "b"]
         kinds += [kind for name, kind, *_ in self.steps if name == "show"]
         rows = np.empty((len(kinds), TRIAL_SIZE), I64)
-        evaluate(self.kernel(*arguments, shown_at=address_of(rows)), (TRIAL_SIZE,))
+        self.recipe(*arguments, shown_at=address_of(rows)).evaluate((TRIAL_SIZE,))
         output, accepted, is_defined, *shown = (
             row != 0 if kind == "b" else row.view(DTYPES[kind])
             for row, kind in zip(rows, kinds, strict=True)
         )
         draws, slot = [], 0
         for name in (step[0] for step in self.steps if step[0] in _DRAWS):
-            plan = _first_draw(exponential=name == "exponential", normal=name == "normal")
+            plan = _first_draw(exponential=name == "exponential", normal=name == "normal").plan
             draws.append(plan.values(Batch(ANY_ENGINE, slot, 0, TRIAL_SIZE, (TRIAL_SIZE,))))
             slot += 2 if name == "normal" else 1
         return Trial(output, accepted, is_defined, shown, draws)

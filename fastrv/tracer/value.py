@@ -10,7 +10,8 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .operations import COMPARISONS, OPERATIONS
+from ..simd.operations import COMPARISONS
+from .operations import OPERATIONS
 from .program import DTYPES, Program, Step
 
 _WIDER = {"b": "bif", "i": "if", "u": "uf", "f": "f"}

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fastrv
+from fastrv.core.distribution import plan_of
 from fastrv.maths import alias
 from tests.cases import CASES, WITH_PARAMETERS
 from tests.catalogue import ALL
@@ -324,7 +325,7 @@ def test_alias_tables_hold_their_weights(weights):
     ],
 )
 def test_built_in_tables_drop_less_than_2_to_the_minus_53(dist, mass):
-    (table,) = dist._plan()._arguments
+    (table,) = plan_of(dist)._arguments
     with mp.workdps(40):
         held = {int(table[1]) + i: share for i, share in enumerate(rebuilt_shares(table)) if share}
         assert 1 - mp.fsum(map(mass, held)) < 2**-53

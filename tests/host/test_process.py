@@ -103,7 +103,7 @@ rng, tried = fastrv.default_rng(1), 0
 laws = {case.kind: case.arguments for case in CASES if case.arguments}
 for law, arguments in (laws | {fastrv.Multinomial: (5, [0.2, 0.8])}).items():
     arrays = [np.repeat([x], 40, axis=0) for x in arguments]
-    dist = law._borrowing(*arrays)
+    dist = borrowing(law, *arrays)
     rng.sample(dist)
     for values in itertools.product(*(floats if x.dtype.kind == "f" else wholes for x in arrays)):
         for array, value in zip(arrays, values):

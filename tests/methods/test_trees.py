@@ -13,6 +13,7 @@ import pytest
 from scipy import stats
 
 import fastrv as f
+from fastrv.core.distribution import depth_of
 from tests.support import LEVEL, assert_fits, peak_megabytes
 
 inf = math.inf
@@ -121,7 +122,7 @@ def test_random_trees(seed, rng):
         lambda d: f.Mixture([d, f.Normal()], [1, 1e-9]),
         lambda d: f.Transformed(np.negative, d),
         lambda d: (
-            f.Truncated(f.Convolution([d]), -50) if d._depth % 50 == 0 else f.Convolution([d])
+            f.Truncated(f.Convolution([d]), -50) if depth_of(d) % 50 == 0 else f.Convolution([d])
         ),
     ],
 )

@@ -4,6 +4,7 @@ import ast
 import ctypes
 import gc
 import json
+import math
 import os
 import subprocess
 import sys
@@ -15,6 +16,7 @@ import pytest
 
 import fastrv
 from fastrv import native
+from fastrv.compiler.paths import refuse
 from fastrv.native.entry import WARM_UP
 from fastrv.runtime.cursor import Cell, Stream
 from tests import overloads, sequences
@@ -159,7 +161,7 @@ def test_a_new_law_needs_only_its_rules_and_formula(monkeypatch, no_disk_cache):
         def __init__(self, loc, scale):
             super().__init__(loc, scale)
             if self.loc > self.scale:
-                raise ValueError("out of order")
+                refuse("out of order")
 
     monkeypatch.setattr(native.LawEntry, "all", {})
     entry = native.LawEntry(Ordered, lambda rng, *given: rng.sample(Ordered(*given[3:])))
@@ -396,3 +398,25 @@ fastrv.Normal().sacle
         if "error:" in line
     ]
     assert len(errors) == 1 and 'no attribute "sacle"' in errors[0], errors
+
+
+def test_every_stock_law_has_a_native_path():
+    """Tracing lets a law's own errors out, and a builder that declines everywhere is dead."""
+    assert {case.kind for case in CASES} < set(native.LawEntry.all)
+    paths = {
+        law: [entry.builders.routine(key).load()[1] for key in entry.builders.usual()]
+        for law, entry in native.LawEntry.all.items()
+    }
+    only_python = {law for law, counts in paths.items() if not (counts and all(counts))}
+    assert only_python == {fastrv.Categorical, fastrv.MultivariateHypergeometric}
+
+
+def test_a_fault_in_a_law_comes_out(monkeypatch, no_disk_cache):
+    class Careless(fastrv.Gumbel):
+        def __init__(self, loc, scale):
+            super().__init__(loc, math.sqrt(scale))
+
+    monkeypatch.setattr(native.LawEntry, "all", {})
+    entry = native.LawEntry(Careless, lambda rng, *given: rng.sample(Careless(*given[3:])))
+    with pytest.raises(TypeError, match=r"x \*\* 0.5 for math.sqrt"):
+        warmed(lambda r: entry.call(r, r._cell, None, None, None, 1, 2), fastrv.default_rng(1))

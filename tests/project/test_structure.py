@@ -3,6 +3,7 @@
 import ast
 import contextlib
 import doctest
+import graphlib
 import inspect
 import re
 import shlex
@@ -19,15 +20,20 @@ from tests.support import ROOT, python
 
 # From the bottom up. A module imports from its own layer or a lower one.
 LAYERS = [
-    {"simd", "extras"},
+    {"host"},
+    {"simd"},
+    {"compiler"},
+    {"maths"},
     {"engines"},
-    {"core"},
+    {"runtime"},
+    {"core", "user_functions"},
     {"distributions"},
-    {"tables", "tracer"},
+    {"tracer"},
+    {"tables"},
     {"methods", "transforms"},
-    {"streams"},
+    {"streams", "native"},
     {"generator"},
-    {"dask", "diagnostics", "plot", "random", "__init__"},
+    {"dask", "diagnostics", "plot", "random", "moved", "__init__"},
     {"cli", "__main__"},
 ]
 SOURCES = sorted((ROOT / "fastrv").rglob("*.py"))
@@ -42,7 +48,10 @@ def imports(path):
     """The dotted names that a file imports."""
     package = path.relative_to(ROOT).parts[:-1]
     for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
+        if isinstance(node, ast.Call) and re.search(r"import|require$", ast.unparse(node.func)):
+            if isinstance(node.args[0], ast.Constant):  # an import by name
+                yield node.args[0].value.split(".")
+        elif isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             base = package[: len(package) + 1 - node.level] if node.level else ()
@@ -58,7 +67,21 @@ def test_imports_point_down_the_layers():
         for name in imports(path):
             if name[0] == "fastrv" and name[1] != "__version__":
                 assert level(name[1]) <= level(own), (path, name)
-            assert name[0] != "llvmlite" or own == "simd", path
+            assert name[0] != "llvmlite" or own in ("simd", "compiler", "streams"), path
+
+
+def test_no_modules_import_one_another_in_a_circle():
+    names = {path.relative_to(ROOT).with_suffix("").parts: path for path in SOURCES}
+    graph = {
+        own: {tuple(name[:end]) for name in imports(path) for end in (-1, None)} & names.keys()
+        for own, path in names.items()
+    }
+    graph["fastrv", "core", "abilities"].clear()  # it names `Distribution` for type checkers
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(SOURCES)
+
+
+def test_few_lines_give_up_on_types():
+    assert sum(len(re.findall(r"^.*\bAny\b", p.read_text(), re.M)) for p in SOURCES) < 250
 
 
 def test_no_sampler_hands_its_work_to_another_library():

@@ -17,6 +17,7 @@ from scipy import stats
 
 import fastrv as f
 from fastrv.cli import main
+from fastrv.core.distribution import methods_of
 from fastrv.streams.draws import METHODS
 from tests import jitted
 from tests.cases import DEFAULTS
@@ -131,7 +132,7 @@ def test_neighbours_methods_and_bulk_draws_are_independent(engine):
     [
         *(
             (f.Discrete(P, method=m), stats.rv_discrete(values=(range(4), P)))
-            for m in f.Discrete._methods
+            for m in methods_of(f.Discrete)
         ),
         (f.Discrete([1, 3], np.float32([0.5, 2])), None),
         (f.Discrete([1, 3], [False, True]), stats.bernoulli(0.75)),

@@ -13,7 +13,8 @@ from scipy import special, stats
 import fastrv as f
 import fastrv.dask
 from fastrv.compiler import cache
-from fastrv.methods import composite
+from fastrv.core.distribution import plan_of
+from fastrv.runtime.nodes import combining
 from tests.catalogue import semicircle
 from tests.jitted import draws
 from tests.support import ENGINES, assert_fits, assert_independent, assert_share, python
@@ -222,7 +223,7 @@ def test_the_decorator_changes_no_word(name, engine):
     plain, native = draw(SAMPLERS[name](lambda g: g)), draw(dist := SAMPLERS[name](f.compiled))
     assert plain.dtype == native.dtype and np.allclose(plain, native, 1e-14, 0)
     if name not in ("scipy's density", "mask", "nested"):
-        assert dist._plan().node and not dist._plan().calls_user
+        assert plan_of(dist).node and not plan_of(dist).calls_user
         assert (draw(pickle.loads(pickle.dumps(dist))) == native).all()
 
 
@@ -327,7 +328,7 @@ def test_a_low_rate_works_and_is_cut_into_pieces():
     x = f.default_rng(2026).sample(dist, 5000)
     assert_fits(x, stats.uniform())
     assert_independent(x[:-1], x[1:], cells=4)
-    assert dist._plan().chunk < 5000
+    assert plan_of(dist).chunk < 5000
     rng = f.default_rng(2026)
     rng.seek(4990)
     assert (rng.sample(_rare(5e-5), 10) == x[4990:]).all()
@@ -379,6 +380,5 @@ def test_native_composites_equal_those_in_python(make, engine, monkeypatch):
         return rng.sample(make(), (25_000, 2))
 
     native = draw()
-    for kind in f.Mixture, f.Convolution:
-        monkeypatch.setattr(kind, "_native", composite.Composite._native)
+    monkeypatch.setattr(combining, "_natively", lambda *parts: None)
     assert native.tobytes() == draw().tobytes()

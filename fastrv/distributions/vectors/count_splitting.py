@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...compiler.paths import empty, plain, standing_for
 from ...compiler.records import Packed, Space
 from ...compiler.routine import MAX_LANES, routine
+from ...compiler.stand_ins import empty, plain, standing_for
 from ...core.formula import Formula
 from ...runtime.job import Job, Node, child_of, spread_space
 from ...runtime.nodes.rows import rows_in
@@ -129,7 +129,7 @@ class CountSplitting(Plan):
 
     def __init__(self, split: Formula, totals: Packed, trees: Any, d: Any, shared: bool) -> None:
         unset, rows = column_parameter(0), rows_in(_CELLS, d)
-        kernel = split(unset, unset, unset)
+        kernel = split(unset, unset, unset).plan
         self.dtype, self.width, self.chunk = I64, d, rows_in(UNBUFFERED_CHUNK, d)
         self.space = 64 * rows * d + spread_space(rows * d) + 2048 + kernel.space
         self.node = _SplittingNode.pack(

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...compiler.paths import plain, standing_for
+from ...compiler.paths import refuse
 from ...compiler.records import Space
 from ...compiler.routine import routine
-from ...core.distribution import Distribution, scipy_stats
+from ...compiler.stand_ins import plain, standing_for
+from ...core.distribution import Distribution, Frozen, scipy_stats
 from ...core.draw import Draw
 from ...core.formula import Formula
+from ...core.recipes import Recipe, Step, in_rows
 from ...core.rules import WEIGHTS, largest, smallest
 from ...maths.elementary import exp
 from ...runtime.job import Job, Node
 from ...runtime.layout import CHUNK
-from ...runtime.nodes.rows import Rows, rows_in
+from ...runtime.nodes.rows import rows_in
 from ...runtime.plan import Plan
 from ...simd.flow import Locals, count_up, if_any
 from ...simd.memory import Pointer, copy_bytes
@@ -89,19 +90,18 @@ def _least_positive(values: Vec, count: Vec) -> Vec:
 
 
 class _Shares(Plan):
-    def __init__(self, alpha: Any) -> None:
-        # From this size on, the chance that a gamma variate underflows is below 2**-64.
-        if smallest(alpha) >= 0.1 or largest(alpha) == 0:
-            least, source = 0.0, gamma(alpha, 1.0)
-        else:
-            least = standing_for(_least_positive(plain(alpha), plain(alpha.size)), F64)
-            source = _log_weight(alpha, least)
-        cells, rows = Rows(source, d := alpha.size), rows_in(CHUNK // 2, d)
+    """`least` is as in `_SharesNode`."""
+
+    def __init__(self, cells: Plan, d: int, least: float) -> None:
+        rows = rows_in(CHUNK // 2, d)
         self.dtype, self.width, self.chunk = F64, d, cells.chunk
         self.space = cells.space + 16 * (rows * d + _LANES) + 128
         self.node = _SharesNode.pack(
             fill=_normalise.pointer, source=cells.node, rows=rows, d=d, least=least
         )
+
+
+_shares = Step(_Shares)
 
 
 class Dirichlet(Distribution):
@@ -122,11 +122,18 @@ class Dirichlet(Distribution):
             raise TypeError(f"alpha must be a sequence of numbers, got {alpha!r}")
         self._set(alpha=alpha)
         if self.alpha.ndim != 1:
-            raise ValueError("alpha must be one-dimensional")
+            refuse("alpha must be one-dimensional")
         self._keep(event_shape=self.alpha.shape)
 
-    def _build(self, dtype: np.dtype) -> Plan:
-        return _Shares(self.alpha.astype(float))
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        alpha = self.alpha.astype(float)
+        # From this size on, the chance that a gamma variate underflows is below 2**-64.
+        if smallest(alpha) >= 0.1 or largest(alpha) == 0:
+            least, source = 0.0, gamma(alpha, 1.0)
+        else:
+            least = standing_for(_least_positive(plain(alpha), plain(alpha.size)), F64)
+            source = _log_weight(alpha, least)
+        return _shares(in_rows(source, alpha.size), alpha.size, least)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().dirichlet(self.alpha)

@@ -12,19 +12,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.distribution import IntegerDistribution, scipy_stats
+from ...compiler.paths import refuse
+from ...core.distribution import Frozen, IntegerDistribution, scipy_stats
 from ...core.draw import Draw
 from ...core.formula import Formula, Int
-from ...core.rules import COUNT, PROBABILITY, Wholes, largest, whole_number
+from ...core.recipes import Recipe, Step, in_python
+from ...core.rules import COUNT, PROBABILITY, Choice, Wholes, largest, whole_number
 from ...runtime.batch import Batch
 from ...runtime.kernel import gathered, parameter_for
 from ...runtime.layout import frozen_copy, row_chunks
 from ...runtime.parameters import constant_parameter
-from ...runtime.plan import InPython, Plan
 from ...simd.vec import I64, Vec, minimum, where
 from ..binomial import draw_binomial
 from ..hypergeometric import MAX_ITEMS, draw_hypergeometric
 from .count_splitting import CountSplitting, trees_of
+
+_split = Step(CountSplitting)
 
 
 @Formula
@@ -65,7 +68,7 @@ class Multinomial(IntegerDistribution):
         self._set(n=n, pvals=pvals)
         kind, d = self.pvals.dtype, self.pvals.shape[-1]
         if d == 0:
-            raise ValueError(
+            refuse(
                 "pvals must have at least 1 dimension and the last dimension of pvals must be "
                 "greater than 0."
             )
@@ -78,25 +81,25 @@ class Multinomial(IntegerDistribution):
             least = min(remainders, default=0)
         if least < -slack:
             axis = ":-1" if self.pvals.ndim == 1 else "...,:-1"
-            raise ValueError(f"sum(pvals[{axis}]) > 1.0: pvals must add up to at most 1")
+            refuse(f"sum(pvals[{axis}]) > 1.0: pvals must add up to at most 1")
         self._keep(event_shape=(d,), _slack=slack)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         d, totals = self.event_shape[0], parameter_for(self.n, I64, 0)
         if self.pvals.ndim == 1 and totals:
-            return CountSplitting(_split_trials, totals, self._tree, d, shared=True)
+            return _split(_split_trials, totals, self._tree, d, shared=True)
 
         def fill(batch: Batch, out: np.ndarray) -> None:
             trees = trees_of(batch.rows(self.pvals), batch.count, d, self._slack)[0]
             counts = totals or gathered(self.n, I64, 0, batch)
             CountSplitting(_split_trials, counts, trees, d, shared=False).fill(batch, out)
 
-        return InPython(fill, I64, width=d)
+        return in_python(fill, I64, width=d)
 
     def _integer_range(self) -> tuple[float, float]:
         return 0, largest(self.n)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         d = self.event_shape[0]
         rows, leaves = (
             np.array(self.pvals, float, order="C").reshape(-1, d),
@@ -120,7 +123,7 @@ class MultivariateHypergeometric(IntegerDistribution):
         NumPy's names. Both give the same values, from conditional hypergeometrics.
     """
 
-    _methods = ("marginals", "count")
+    _rules = {"method": Choice(choices=("marginals", "count"))}
 
     colors: np.ndarray
     nsample: int
@@ -135,25 +138,23 @@ class MultivariateHypergeometric(IntegerDistribution):
         if counts.ndim != 1 or (
             counts.size and (counts.dtype.kind not in "iu" or counts.min() < 0)
         ):
-            raise ValueError("colors must be a one-dimensional sequence of nonnegative integers")
+            refuse("colors must be a one-dimensional sequence of nonnegative integers")
         total = sum(counts.tolist())
         if total > MAX_ITEMS:
-            raise ValueError("sum(colors) must be less than 1000000000")
+            refuse("sum(colors) must be less than 1000000000")
         if nsample > total:
-            raise ValueError("nsample > sum(colors): the sample must fit in the population")
+            refuse("nsample > sum(colors): the sample must fit in the population")
         self._set(colors=frozen_copy(counts.astype(I64)), nsample=nsample, method=method)
         self._keep(event_shape=counts.shape)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         if not (d := len(self.colors)):
-            return InPython(lambda batch, out: None, I64, width=0)
+            return in_python(lambda batch, out: None, I64, width=0)
         tree = trees_of(self.colors.astype(float), 1, d, -1.0)[0]
-        return CountSplitting(
-            _split_sample, constant_parameter(self.nsample, I64), tree, d, shared=True
-        )
+        return _split(_split_sample, constant_parameter(self.nsample, I64), tree, d, shared=True)
 
     def _integer_range(self) -> tuple[float, float]:
         return 0, min(self.nsample, largest(self.colors))
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().multivariate_hypergeom(self.colors, self.nsample)

@@ -8,15 +8,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...compiler.paths import Array
-from ...core.distribution import Distribution, scipy_stats
-from ...core.rules import NON_NEGATIVE, Rule, caller_level
+from ...compiler.paths import decline_if_compiling, refuse
+from ...compiler.stand_ins import Array
+from ...core.distribution import Distribution, Frozen, recipe_of, scipy_stats
+from ...core.recipes import Recipe, in_rows, mapped
+from ...core.rules import NON_NEGATIVE, Choice, Rule, Unchecked, caller_level
 from ...host.float_mode import in_default_mode
 from ...maths.cholesky import factor_transposed, is_finite_and_symmetric
 from ...maths.covariance import is_semidefinite, repaired
-from ...runtime.nodes.affine import Affine
-from ...runtime.nodes.rows import Rows
-from ...runtime.plan import Plan
 from ..normal import Normal
 
 _NOT_SEMIDEFINITE = "covariance is not symmetric positive-semidefinite."
@@ -56,9 +55,13 @@ class MultivariateNormal(Distribution):
         L. It is lower triangular unless `cov` is singular, badly conditioned or invalid.
     """
 
-    _methods = ("svd", "eigh", "cholesky")
-    _options = ("warn", "raise", "ignore")
-    _reads = {"mean": Rule(core_ndim=1), "cov": Rule(core_ndim=2), "tol": Rule()}
+    _rules = {
+        "mean": Unchecked(core_ndim=1),
+        "cov": Unchecked(core_ndim=2),
+        "check_valid": Unchecked(choices=("warn", "raise", "ignore")),
+        "tol": Unchecked(),
+        "method": Choice(choices=("svd", "eigh", "cholesky")),
+    }
 
     mean: np.ndarray
     cov: np.ndarray
@@ -78,18 +81,20 @@ class MultivariateNormal(Distribution):
         mean, cov = _real_array(mean), _real_array(cov)
         self._set(mean=mean, cov=cov, check_valid=check_valid, tol=tol, method=method)
         if mean.ndim != 1 or not mean.size:
-            raise ValueError("mean must be 1 dimensional and not empty")
+            refuse("mean must be 1 dimensional and not empty")
         if cov.ndim != 2 or cov.shape[0] != cov.shape[1]:
-            raise ValueError("cov must be 2 dimensional and square")
+            refuse("cov must be 2 dimensional and square")
         if mean.size != cov.shape[0]:
-            raise ValueError("mean and cov must have same length")
-        if check_valid not in self._options:
-            raise ValueError("check_valid must equal 'warn', 'raise', or 'ignore'")
+            refuse("mean and cov must have same length")
+        if check_valid not in self._rules["check_valid"].choices:
+            refuse("check_valid must equal 'warn', 'raise', or 'ignore'")
         rows, rank = factor_transposed(cov) if is_finite_and_symmetric(cov) else (None, 0)
-        self._keep(event_shape=mean.shape, _rows=rows if rank == mean.size else self._mended())
+        is_definite = rows is not None and rank == mean.size
+        self._keep(event_shape=mean.shape, _rows=rows if is_definite else self._mended())
 
     def _mended(self) -> np.ndarray:
         """The factor of a `cov` that is not plainly positive definite."""
+        decline_if_compiling("NumPy works this out")
         cov, tol = self.cov, self.tol
         if not np.isfinite(cov).all():
             raise np.linalg.LinAlgError("cov must be finite")
@@ -106,7 +111,7 @@ class MultivariateNormal(Distribution):
                 raise np.linalg.LinAlgError("Matrix is not positive definite: check cov")
         elif not (definite and (symmetric or np.allclose(cov, lower, rtol=tol, atol=tol))):
             if self.check_valid == "raise":
-                raise ValueError(_NOT_SEMIDEFINITE)
+                refuse(_NOT_SEMIDEFINITE)
             if self.check_valid == "warn":
                 warnings.warn(_NOT_SEMIDEFINITE, RuntimeWarning, stacklevel=caller_level())
         return rows
@@ -138,8 +143,8 @@ class MultivariateNormal(Distribution):
         covariance = rho * sigma1 * sigma2
         return cls([mu1, mu2], [[sigma1 * sigma1, covariance], [covariance, sigma2 * sigma2]])
 
-    def _build(self, dtype: np.dtype) -> Plan:
-        return Affine(Rows(Normal()._plan(), self.mean.size), self.mean, self._rows)
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        return mapped(in_rows(recipe_of(Normal()), self.mean.size), self.mean, self._rows)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> Frozen:
         return scipy_stats().multivariate_normal(self.mean, self.cov, allow_singular=True)

@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 from ...core.distribution import Distribution
 from ...core.draw import Draw
 from ...core.formula import Formula
-from ...core.rules import NON_NEGATIVE, Reals, as_numbers
+from ...core.recipes import Recipe, mapped
+from ...core.rules import NON_NEGATIVE, Choice, Reals, as_numbers
 from ...maths.elementary import sincos_turns
 from ...runtime.layout import frozen_copy
-from ...runtime.nodes.affine import Affine
-from ...runtime.plan import Plan
 from ...simd.vec import Vec, fma, sqrt
 
 
@@ -60,8 +59,7 @@ class Disk(Distribution):
         points of the square around the disk.
     """
 
-    _rules = {"radius": NON_NEGATIVE}
-    _methods = ("polar", "rejection")
+    _rules = {"radius": NON_NEGATIVE, "method": Choice(choices=("polar", "rejection"))}
     event_shape = (2,)
 
     radius: Reals
@@ -73,7 +71,7 @@ class Disk(Distribution):
     ) -> None:
         self._set(radius=radius, center=_point("center", center, 2), method=method)
 
-    def _build(self, dtype: np.dtype) -> Plan:
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         formula = _polar_disk if self.method == "polar" else _rejection_disk
         return formula(self.radius, *self.center.tolist())
 
@@ -96,5 +94,5 @@ class Triangle(Distribution):
         self._set(a=a, b=_point("b", b, len(a)), c=_point("c", c, len(a)))
         self._keep(event_shape=a.shape)
 
-    def _build(self, dtype: np.dtype) -> Plan:
-        return Affine(_unit_triangle(), self.a.copy(), np.array([self.b - self.a, self.c - self.a]))
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        return mapped(_unit_triangle(), self.a.copy(), np.array([self.b - self.a, self.c - self.a]))

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...compiler.paths import empty, plain
 from ...compiler.records import Space
 from ...compiler.routine import has_avx512, routine
+from ...compiler.stand_ins import empty, plain
 from ...simd.flow import Variable, count_up, if_any
 from ...simd.memory import Pointer, copy_bytes
 from ...simd.vec import F64, I64, Vec, fma, maximum, where, word

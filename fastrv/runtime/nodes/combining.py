@@ -12,9 +12,11 @@ from ...engines.base import TILE
 from ...simd.flow import Locals, count_up, if_else, return_if
 from ...simd.memory import Pointer, copy_bytes
 from ...simd.vec import F64, I32, I64, Vec, minimum, word
-from ..job import OVERFLOW, SALT_MULTIPLIER, Job, Node, child_of
+from ..batch import Batch
+from ..job import OVERFLOW, Job, Node, child_of
 from ..parameters import Parameter, drawn_parameter
-from ..plan import UNBUFFERED_CHUNK, Plan
+from ..plan import SUM_OVERFLOWS, UNBUFFERED_CHUNK, InPython, Plan
+from ..retry_rule import salted
 
 # A tree that needs more working memory than this has Python at its top.
 _MOST_SPACE = 2**23
@@ -75,7 +77,7 @@ def _fill_group(
             positions[i], salts[i] = start + word(members[i]), 0
         with sparse, count_up(0, count) as i:
             positions[i] = Pointer(piece.positions, I64)[word(members[i])]
-            salts[i] = Pointer(piece.salts, I64)[word(members[i])] * SALT_MULTIPLIER
+            salts[i] = salted(Pointer(piece.salts, I64)[word(members[i])], 0)
     with if_else(piece.indices == 0) as (run, listed):
         with run, count_up(0, count) as i:
             indices[i] = first + word(members[i])
@@ -141,7 +143,7 @@ def _mix(address: Vec, job_address: Vec, out: Vec) -> None:
             at.start = end
 
 
-def combined(parts: Sequence[Plan], dtype: np.dtype, chooser: Plan | None = None) -> Plan | None:
+def _natively(parts: Sequence[Plan], dtype: np.dtype, chooser: Plan | None = None) -> Plan | None:
     """The parts' sum, or with a `chooser` their mixture. None if that needs Python."""
     plan, width = Plan(), parts[0].width
     if not (width and all(part.node and (width == 1 or part.dtype == dtype) for part in parts)):
@@ -153,7 +155,7 @@ def combined(parts: Sequence[Plan], dtype: np.dtype, chooser: Plan | None = None
     # Each part should get enough elements at a time to repay the call.
     rows, piece = -(-TILE // width), min(max(4 * TILE, 128 * len(parts)), _LONGEST_PIECE) * first
     plan.dtype, plan.width = dtype, width
-    plan._adopt([*parts, *[chooser] * first])  # type: ignore[list-item]
+    plan.adopt([*parts, chooser] if chooser else parts)
     if not all(readers) or plan.space > _MOST_SPACE:
         return None
     plan.space += 8 * rows * (width + 3) + 12 * piece + 8 * len(parts) + 1024
@@ -172,3 +174,30 @@ def combined(parts: Sequence[Plan], dtype: np.dtype, chooser: Plan | None = None
         piece=piece,
     )
     return plan
+
+
+def summed(*parts: Plan, dtype: np.dtype) -> Plan:
+    def fill(batch: Batch, out: np.ndarray) -> None:
+        out[:] = 0
+        for j, part in enumerate(parts):
+            out += (term := part.values(batch.child(j)))
+            if dtype == I64 and ((out ^ term) & (out ^ (out - term))).min(initial=0) < 0:
+                raise OverflowError(SUM_OVERFLOWS)
+
+    return _natively(parts, dtype) or InPython(fill, dtype, *parts, width=parts[0].width)
+
+
+def mixed(chooser: Plan, *parts: Plan, dtype: np.dtype) -> Plan:
+    def fill(batch: Batch, out: np.ndarray) -> None:
+        chosen, rows = chooser.values(batch.child(0)), out.reshape(batch.count, -1)
+        if len(parts) <= _FEW_PARTS:
+            groups = [np.flatnonzero(chosen == j) for j in range(len(parts))]
+        else:
+            order = np.argsort(chosen.astype(np.min_scalar_type(len(parts))), kind="stable")
+            groups = np.split(order, np.cumsum(np.bincount(chosen))[:-1])
+        for j, group in enumerate(groups):
+            if group.size:
+                values = parts[j].values(batch.child(j + 1).subset(group))
+                rows[group] = values.reshape(len(group), -1)
+
+    return _natively(parts, dtype, chooser) or InPython(fill, dtype, *parts, width=parts[0].width)

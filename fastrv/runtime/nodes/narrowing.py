@@ -72,7 +72,7 @@ def narrowed(source: Plan, dtype: np.dtype) -> Plan | None:
     plan, width = Plan(), source.width
     rows = min(max(8 * TILE // width, source.grain), source.chunk)
     plan.dtype, plan.width, plan.space = dtype, width, 8 * rows * width + 128
-    plan._adopt([source])
+    plan.adopt([source])
     plan.chunk, plan.grain, plan.is_quick = source.chunk, source.grain, source.is_quick
     plan.node = _Narrowing.pack(
         fill=_fill.pointer,

@@ -10,9 +10,10 @@ from ...compiler.routine import routine
 from ...simd.flow import count_up
 from ...simd.memory import Pointer
 from ...simd.vec import I64, Vec
+from ..batch import Batch
 from ..job import Job, Node, spread_space
 from ..layout import CHUNK
-from ..plan import UNBUFFERED_CHUNK, Plan
+from ..plan import UNBUFFERED_CHUNK, InPython, Plan
 
 
 def rows_in(cells: int, width: Any) -> Any:
@@ -68,10 +69,19 @@ def _look_up(address: Vec, job_address: Vec, out: Vec) -> None:
             cells[i] = values[cells[i]]
 
 
-class Lookup(Plan):
-    """``values[indices]``, for numbers of eight bytes."""
-
+class _Lookup(Plan):
     def __init__(self, indices: Plan, values: np.ndarray) -> None:
         self.dtype, self.chunk, self.space = values.dtype, indices.chunk, indices.space
         table = np.ascontiguousarray(values)
         self.node = _LookupNode.pack(fill=_look_up.pointer, source=indices.node, values=table)
+
+
+def looked_up(indices: Plan, values: np.ndarray) -> Plan:
+    """``values[indices]``, for values of any dtype."""
+    if values.dtype.kind in "iuf" and values.itemsize == 8:
+        return _Lookup(indices, values)
+
+    def fill(batch: Batch, out: np.ndarray) -> None:
+        values.take(indices.values(batch), out=out, mode="clip")
+
+    return InPython(fill, values.dtype, indices)

@@ -8,8 +8,8 @@ from ..batch import Batch
 from ..layout import CHUNK, pieces, write_range
 from ..nodes.narrowing import narrowed
 from ..plan import Plan
-from .native_threads import fill_natively
-from .python_threads import QUICK_VALUES_PER_THREAD, VALUES_PER_THREAD, default_threads, share
+from .native_threads import fill_natively, useful_threads
+from .python_threads import default_threads, share
 
 
 @in_default_mode
@@ -18,8 +18,8 @@ def fill(plan: Plan, batch: Batch, out: np.ndarray, threads: int | None) -> None
     if direct and 0 < out.size <= CHUNK and batch.count <= plan.chunk:
         plan.fill(batch, out if out.ndim == 1 else out.reshape(-1))
     elif out.size:
-        each = QUICK_VALUES_PER_THREAD if plan.is_quick else VALUES_PER_THREAD
-        useful = 1 if plan.calls_user else out.size // each
+        is_alone = plan.calls_user or out.size <= CHUNK
+        useful = 1 if is_alone else useful_threads(out.size, plan.is_quick)
         threads = min(useful, threads or default_threads()) if useful > 1 else 1
         if out.size > CHUNK and out.flags.c_contiguous and isinstance(batch.positions, int):
             native = plan if direct else narrowed(plan, out.dtype)

@@ -22,10 +22,11 @@ from ..cursor import native_mark
 from ..job import Job, Node
 from ..plan import Plan, working_memory
 from .pool import Worker, hire, other_cores
-from .python_threads import QUICK_VALUES_PER_THREAD, VALUES_PER_THREAD
 
 # How a fill ends, unless with 0. Python can find a failure again, and explain it.
 UNEXPLAINED, RAISED = 1, -1
+# Below this many values a thread costs more to wake than it saves.
+VALUES_PER_THREAD, _QUICK_PER_THREAD = 2**17, 2**19
 _SHORTEST_PIECE, _PIECES_PER_THREAD = 2**13, 16
 _NANOSECONDS_BETWEEN_SIGNALS, _NANOSECONDS_AWAKE = 5 * 10**7, 3 * 10**4
 # Bytes between counters that must not share a cache line.
@@ -78,13 +79,11 @@ def _last_end() -> np.ndarray:
     return np.zeros(1, I64)
 
 
-def useful_threads(work: Work, count: Vec) -> Vec:
+@routine
+def useful_threads(values: Vec, is_quick: Vec) -> Vec:
     """Calls that follow one another at once keep the workers awake, and so need fewer values."""
     is_steady = nanoseconds() - Pointer(_last_end(), I64)[0] < _NANOSECONDS_AWAKE
-    each = where(
-        (work.is_quick != 0) & ~is_steady, word(QUICK_VALUES_PER_THREAD), VALUES_PER_THREAD
-    )
-    return count * work.width // each
+    return values // where((is_quick != 0) & ~is_steady, word(_QUICK_PER_THREAD), VALUES_PER_THREAD)
 
 
 def _take_pieces(task: _Task, rank: Vec, space: Vec, between: Callable[[], None]) -> None:

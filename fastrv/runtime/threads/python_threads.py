@@ -9,8 +9,6 @@ from contextlib import suppress
 
 from ...host.cpu_quota import cpu_quota
 
-# Below this many values a thread costs more to wake than it saves.
-VALUES_PER_THREAD, QUICK_VALUES_PER_THREAD = 2**17, 2**19
 # With quicker pieces, Python threads spend more on passing the GIL than they save.
 _QUICK_PIECE_SECONDS = 3e-4
 

@@ -29,13 +29,13 @@ from .models import (
     DistributionType,
     StreamsType,
     StreamType,
+    numba_type,
     owning,
     scalar,
-    type_of_distribution,
 )
 from .rewriting import LOCAL_START, raise_failure
 
-__all__ = ["STREAM", "STREAMS", "type_of_distribution"]
+__all__ = ["numba_type"]
 
 # A function loaded from the user's cache may name any of these, and gives no sign of it.
 _CALLED = [r for r in ROUTINES if r.name.startswith("fastrv.streams")]

@@ -44,7 +44,9 @@ class DistributionType(types.Type):
 STREAMS, STREAM = StreamsType(), StreamType()
 
 
-def type_of_distribution(dist: Distribution) -> DistributionType:
+def numba_type(dist: Distribution | Stream | Streams) -> types.Type:
+    if not isinstance(dist, Distribution):
+        return STREAM if isinstance(dist, Stream) else STREAMS
     if (known := dist.__dict__.get("_numba_type")) is None:
         kind = "u" if dist.dtype == "uint64" else dist.dtype.kind.replace("u", "i")
         known = dist.__dict__["_numba_type"] = DistributionType(prepared(dist)[0], kind)

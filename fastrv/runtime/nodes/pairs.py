@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any
-
 from ...compiler.records import Space
 from ...compiler.routine import routine
-from ...core.inline import Inline
 from ...engines.base import TILE
 from ...simd.flow import count_up, if_any, if_else, return_now
 from ...simd.memory import Pointer, copy_bytes
@@ -52,7 +48,7 @@ def _deal(address: Vec, job_address: Vec, out: Vec) -> None:
                         ]
 
 
-class _Paired(Plan):
+class Paired(Plan):
     """Positions 2k and 2k + 1 share words, so the pair draws from a slot private to `method`.
 
     The kernel must have scalar parameters.
@@ -67,7 +63,3 @@ class _Paired(Plan):
             child=-(2**40) - method,
             itemsize=kernel.dtype.itemsize,
         )
-
-
-def paired(kernel: Any, method: int) -> Any:
-    return replace(kernel, is_pair=True) if isinstance(kernel, Inline) else _Paired(kernel, method)
