@@ -130,7 +130,7 @@ def test_tasks_take_turns_in_a_callable():
 def test_a_worker_builds_a_table_once(monkeypatch):
     built, build = [], fastrv.Discrete._recipe
     lazy = fastrv.dask.sample(fastrv.default_rng(1), fastrv.Discrete(np.arange(9)), 100, 10)
-    monkeypatch.setattr(fastrv.Discrete, "_build", lambda *given: built.append(1) or build(*given))
+    monkeypatch.setattr(fastrv.Discrete, "_recipe", lambda *given: built.append(1) or build(*given))
     with ThreadPoolExecutor(1) as pool:  # the scheduler still pickles every task
         found = lazy.compute(scheduler="processes", pool=pool)
     assert len(built) == 1 and (found == lazy.compute()).all()

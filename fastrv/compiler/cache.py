@@ -17,7 +17,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ..host.forking import imported
 from .loader import likely_target
 from .numba_access import code_generator, compiling, is_compiling
 
@@ -110,7 +109,7 @@ def _versions() -> tuple[Any, ...]:
     try:
         numba: Any = _digest(Path(spec.origin).with_name("_version.py").read_bytes())  # type: ignore[union-attr, arg-type]
     except (OSError, AttributeError, TypeError):
-        numba = imported("numba").__version__
+        numba = importlib.import_module("numba").__version__
     return sys.version, numba, llvmlite.__version__, numpy.__version__
 
 

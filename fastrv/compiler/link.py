@@ -5,6 +5,7 @@ The machine code names a symbol, and the cache entry says which function gives i
 
 import ctypes
 import hashlib
+import importlib
 import inspect
 from collections.abc import Callable, Iterable
 from functools import cache, wraps
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from ..host.forking import imported, unforked
+from ..host.forking import unforked
 from ..simd.vec import I64, Vec, builder, is_tracing, llvm_type, tracing
 
 # The name of a linked function, and its arguments.
@@ -83,4 +84,6 @@ def resolve(links: Iterable[Link]) -> None:
             target = _FUNCTIONS[name](*arguments)
             address = address_of(target) if isinstance(target, np.ndarray) else target
             with unforked:
-                imported("llvmlite.binding").add_symbol(_symbol((name, arguments)), address)
+                importlib.import_module("llvmlite.binding").add_symbol(
+                    _symbol((name, arguments)), address
+                )

@@ -1,10 +1,11 @@
 """Loads cached machine code with LLVM alone. Importing Numba takes longer than most scripts run."""
 
+import importlib
 import os
 from functools import cache
 from typing import Any
 
-from ..host.forking import imported, unforked
+from ..host.forking import unforked
 
 _addresses: dict[str, int] = {}
 
@@ -13,7 +14,7 @@ _addresses: dict[str, int] = {}
 def likely_target() -> tuple[str, str, str]:
     """The processor that Numba would compile for. Code for it runs here, even if that is wrong."""
     with unforked:
-        return _target(imported("llvmlite.binding"))
+        return _target(importlib.import_module("llvmlite.binding"))
 
 
 def _target(llvm: Any) -> tuple[str, str, str]:
@@ -28,7 +29,7 @@ def _target(llvm: Any) -> tuple[str, str, str]:
 
 @cache
 def _engine() -> Any:
-    llvm = imported("llvmlite.binding")
+    llvm = importlib.import_module("llvmlite.binding")
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
@@ -40,7 +41,7 @@ def address_in(object_code: bytes, symbol: str) -> int:
     with unforked:
         if symbol not in _addresses:
             _engine().add_object_file(
-                imported("llvmlite.binding").ObjectFileRef.from_data(object_code)
+                importlib.import_module("llvmlite.binding").ObjectFileRef.from_data(object_code)
             )
             _engine().finalize_object()
             _addresses[symbol] = _engine().get_function_address(symbol)

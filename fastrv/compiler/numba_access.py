@@ -1,5 +1,6 @@
 """What surrounds every use of Numba's compiler: its lock, signals, and its private calls."""
 
+import importlib
 import signal
 import threading
 from collections.abc import Iterator
@@ -7,8 +8,6 @@ from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any
-
-from ..host.forking import imported
 
 TESTED = "Numba 0.61 to 0.68, with llvmlite 0.44 to 0.50"
 _STOPPING = "SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGALRM", "SIGUSR1", "SIGUSR2", "SIGXCPU"
@@ -58,7 +57,7 @@ def _signals_held() -> Iterator[None]:
 @cache
 def _lock() -> Any:
     with _signals_held():
-        return imported("numba.core.compiler_lock").global_compiler_lock
+        return importlib.import_module("numba.core.compiler_lock").global_compiler_lock
 
 
 _inside = ContextVar("compiling", default=False)

@@ -9,18 +9,13 @@ those in Python. Any other exception is a fault, and comes out.
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import NoReturn, TypeVar
 
 from llvmlite import ir
 
 from ..simd.flow import Locals
-from ..simd.vec import (
-    Vec,
-    builder,
-    is_tracing,
-    tracing,
-)
+from ..simd.vec import Vec, builder, is_tracing, tracing
 
 _MOST_PATHS = 512
 _Result = TypeVar("_Result")
@@ -28,7 +23,7 @@ _Result = TypeVar("_Result")
 
 class _Path(threading.local):
     answers: list[bool]
-    asked: int
+    asked: dict[Hashable, bool]
     # Where to go when a guard fails, and the start and end of the free memory.
     otherwise: ir.Block
     free: Locals
@@ -44,13 +39,14 @@ def guard(condition: Vec) -> None:
     builder().position_at_end(onward)
 
 
-def assume(truth: Vec) -> bool:
+def assume(truth: Vec, question: Hashable) -> bool:
     """Choose whether it holds on this path. Another path takes the other choice."""
-    if _path.asked == len(_path.answers):
-        _path.answers.append(True)
-    answer, _path.asked = _path.answers[_path.asked], _path.asked + 1
-    guard(truth if answer else ~truth)
-    return answer
+    if question not in _path.asked:
+        if len(_path.asked) == len(_path.answers):
+            _path.answers.append(True)
+        answer = _path.asked[question] = _path.answers[len(_path.asked)]
+        guard(truth if answer else ~truth)
+    return _path.asked[question]
 
 
 def allocate(words: Vec | int) -> Vec:
@@ -95,7 +91,7 @@ def explore(
             return emitted
         known, blocks = queue.pop(), len(main.function.blocks)
         fork, first, otherwise = main.block, main.append_basic_block(), main.append_basic_block()
-        _path.answers, _path.asked, _path.otherwise = list(known), 0, otherwise
+        _path.answers, _path.asked, _path.otherwise = list(known), {}, otherwise
         try:
             with tracing(ir.IRBuilder(first)):
                 _path.free = Locals(start=start, end=end)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -94,8 +94,9 @@ _GUARDS: dict[tuple[str, str], Callable[..., Vec]] = {
 class Number(NDArrayOperatorsMixin):
     """Stands for a Python float, int or bool. `isinstance` takes it for one."""
 
-    def __init__(self, vec: Vec) -> None:
-        self.vec = vec
+    def __init__(self, vec: Vec, origin: Hashable = None) -> None:
+        # Numbers of equal origin are equal, so a path need not ask about them twice.
+        self.vec, self.origin = vec, origin or object()
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
@@ -110,7 +111,8 @@ class Number(NDArrayOperatorsMixin):
             guard(self.vec == self.vec)
             return bool(ufunc(0, 0))
         is_whole = all(isinstance(x, int) for x in given)
-        if is_whole and any(type(x) is int and not -(2**63) <= x < 2**63 for x in given):
+        is_huge = any(type(x) is not Number and not -(2**63) <= x < 2**63 for x in given)
+        if is_huge and isinstance(self, int):
             if name in COMPARISONS:
                 return bool(ufunc(*(0.0 if x is self else float(x) for x in given)))
             if (name, first) == ("remainder", 2**64):
@@ -118,22 +120,23 @@ class Number(NDArrayOperatorsMixin):
                 return Number(((-self.vec).view(U64) % self.vec.view(U64)).view(I64))
         if name == "power" and type(last) is float and last == 0.5:
             name, given = "sqrt", given[:1]
+        origin = name, *(x.origin if type(x) is Number else repr(x) for x in given)
         kind = "i" if is_whole and name in EXACT_OPERATIONS["i"] else "f"
         if name.startswith("bitwise") and all(isinstance(x, bool) for x in given):
-            return Number(EXACT_OPERATIONS["b"][name](*align(*map(plain, given))))
+            return Number(EXACT_OPERATIONS["b"][name](*align(*map(plain, given))), origin)
         if name not in EXACT_OPERATIONS[kind]:
             self.__float__()
         operands = [(_as_int if kind == "i" else _as_float)(x) for x in given]
         if agrees := _GUARDS.get((kind, name)):
             guard(agrees(*operands))
-        return Number(EXACT_OPERATIONS[kind][name](*operands))
+        return Number(EXACT_OPERATIONS[kind][name](*operands), origin)
 
     def __floor__(self) -> Number:
         guard(abs(x := _as_float(self)) < 2.0**63)
         return Number(floor(x).to(I64))
 
     def __bool__(self) -> bool:
-        return assume(self.vec if self.vec.dtype == BOOL else self.vec != 0)
+        return assume(self.vec if self.vec.dtype == BOOL else self.vec != 0, self.origin)
 
     def __float__(self, *arguments: object, **options: object) -> NoReturn:
         raise TypeError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import inspect
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
@@ -10,10 +11,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, Self, TypeAlias, Typ
 
 import numpy as np
 
-from ..compiler.paths import decline_if_compiling, refuse
+from ..compiler.paths import refuse
 from ..host.float_mode import in_default_mode
-from ..host.forking import imported
 from ..runtime.layout import frozen_copy
+from ..runtime.nodes.narrowing import require_fit
 from ..runtime.plan import Plan
 from ..simd.vec import F32, F64, I64
 from .abilities import integer_range
@@ -37,7 +38,7 @@ _printing = ContextVar("printing", default=0)
 
 def scipy_stats() -> ModuleType:
     """`scipy.stats`, which takes longer to import than all of fastrv."""
-    return imported("scipy.stats")
+    return importlib.import_module("scipy.stats")
 
 
 def _set_up(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
@@ -199,8 +200,8 @@ def methods_of(law: type[Distribution]) -> tuple[str, ...]:
 
 
 def broadcast_shapes(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
-    if len(distinct := set(shapes.values())) == 1:
-        return distinct.pop()
+    if len(distinct := set(shapes.values()) - {()}) <= 1:
+        return distinct.pop() if distinct else ()
     try:
         return np.broadcast_shapes(*distinct)
     except ValueError:
@@ -208,21 +209,6 @@ def broadcast_shapes(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
         raise ValueError(
             f"shape mismatch: objects cannot be broadcast to a single shape: {listing}"
         ) from None
-
-
-def integer_limits(dtype: np.dtype) -> tuple[int, int]:
-    bits = 1 if dtype.kind == "b" else 8 * dtype.itemsize
-    return (-(1 << bits - 1), (1 << bits - 1) - 1) if dtype.kind == "i" else (0, (1 << bits) - 1)
-
-
-def require_fit(name: str, low: float, high: float, dtype: np.dtype) -> None:
-    least, greatest = integer_limits(dtype)
-    if low < least or high > greatest:
-        decline_if_compiling("the message shows the range")
-        raise ValueError(
-            f"dtype {dtype} is too narrow for {name}, whose values may run from {low:.0f} to "
-            f"{high:.0f}"
-        )
 
 
 def require_distribution(name: str, dist: object, *, univariate: bool = False) -> Distribution:

@@ -66,12 +66,12 @@ def extremes(value: Any) -> tuple[Any, ...]:
     return np.fmin.reduce(distinct, None).item(), np.fmax.reduce(distinct, None).item(), math.nan
 
 
-def smallest(value: Any) -> Any:
-    return value.min() if isinstance(value, Array) else min(extremes(value), default=math.inf)
+def smallest(value: Any, default: float = math.inf) -> Any:
+    return value.min() if isinstance(value, Array) else min(extremes(value), default=default)
 
 
-def largest(value: Any) -> Any:
-    return value.max() if isinstance(value, Array) else max(extremes(value), default=0)
+def largest(value: Any, default: float = 0) -> Any:
+    return value.max() if isinstance(value, Array) else max(extremes(value), default=default)
 
 
 def over_chunks(function: Callable[..., Any], *values: Any, dtype: Any = np.float64) -> list[Any]:

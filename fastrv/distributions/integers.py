@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from ..compiler.paths import refuse
 from ..compiler.stand_ins import Array, Number
-from ..core.distribution import Distribution, Frozen, integer_limits, scipy_stats
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Int, quick
 from ..core.recipes import Recipe
-from ..core.rules import INT64_MAX, Rule, Wholes, anywhere, extremes, is_scalar
+from ..core.rules import INT64_MAX, Rule, Wholes, anywhere, is_scalar, largest, smallest
+from ..runtime.nodes.narrowing import integer_limits
 from ..simd.flow import Locals, if_any, patch
 from ..simd.vec import I64, U64, Vec, multiply_halves, multiply_wide, where
 
@@ -123,8 +124,7 @@ class Integers(Distribution):
         bounds = (0, low) if high is None else (low, high)
         self._set(low=bounds[0], high=bounds[1], endpoint=bool(endpoint))
         excluded = int(not endpoint)
-        least = min(extremes(self.low), default=0)
-        greatest = max(extremes(self.high), default=1) - excluded
+        least, greatest = smallest(self.low, 0), largest(self.high, 1) - excluded
         self._keep(_range=(least, greatest))
         self._check_range(self.dtype)
 

@@ -8,7 +8,7 @@ from numpy.random.bit_generator import ISeedSequence
 
 from ..engines import Engine, Xoshiro
 from ..engines.base import GOLDEN, STREAM_LENGTH, seed_sequence
-from ..runtime.cursor import Stream, read_state
+from .cursor import Stream, read_state
 
 # Odd and irregular, so that jumps meet neither each other nor a round number of steps.
 _LAPS_IN_A_JUMP = GOLDEN

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 # mypy: disable-error-code="override"
 from .. import distributions as laws
 from ..compiler.paths import refuse
-from ..core.distribution import Distribution, IntegerDistribution, require_fit
+from ..core.distribution import Distribution, IntegerDistribution
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.recipes import Recipe, Step
@@ -26,6 +26,7 @@ from ..maths.alias import alias_table
 from ..maths.elementary import log
 from ..methods.shuffle import Distinct, distinct_indices
 from ..native import ENTRIES, LawEntry
+from ..runtime.nodes.narrowing import require_fit
 from ..simd.vec import I64, Vec
 from .base import DType, GeneratorBase, Out, Size, draw
 from .request import shape_and_dtype

@@ -2,57 +2,68 @@
 
 from __future__ import annotations
 
-import importlib
+import _imp
 import logging  # noqa: F401  # its fork handler must run after ours: compiling needs its lock
 import os
 import sys
 import threading
+import time
+import traceback
 from collections.abc import Callable
-from types import ModuleType
 from typing import Any, Generic, Self, TypeVar, overload
 
 _Value = TypeVar("_Value")
+_IMPORTER = "importlib._bootstrap"
 
-# A fork waits for its holder, who must not ask for Numba's compiler lock meanwhile.
+# A fork waits for its holder, and for that of Numba's compiler lock.
 unforked = threading.RLock()
-_held: list[Any] = []
+_held: list[threading.RLock | None] = []
 
 
-def _compiler_lock() -> Any:
-    return getattr(sys.modules.get("numba.core.compiler_lock"), "global_compiler_lock", None)
+def _compiler_lock() -> threading.RLock | None:
+    lock = getattr(sys.modules.get("numba.core.compiler_lock"), "global_compiler_lock", None)
+    return getattr(lock, "_lock", None)
+
+
+def _is_importing_for_us() -> bool:
+    """NumPy, Numba and SciPy all import parts of themselves at first use."""
+    for thread, frame in sys._current_frames().items():
+        modules = [each.f_globals.get("__name__", "") for each, _ in traceback.walk_stack(frame)]
+        ours = [i for i, name in enumerate(modules) if str(name).startswith("fastrv.")]
+        if thread != threading.get_ident() and ours and _IMPORTER in modules[: ours[-1]]:
+            return True
+    return False
 
 
 def _before_fork() -> None:
+    # The import that another thread waits for could be the one that forks.
+    deadline = time.monotonic() + 60
     while True:
-        if compiler := _compiler_lock():
-            compiler.acquire()
         unforked.acquire()
-        if compiler or not _compiler_lock():
+        # The holder of Numba's lock may be waiting for ours.
+        if not (compiler := _compiler_lock()) or compiler.acquire(timeout=0.002):
+            _imp.acquire_lock()
             _held.append(compiler)
-            return
-        unforked.release()  # Numba was imported meanwhile
+            is_late = time.monotonic() > deadline
+            if (is_late or not _is_importing_for_us()) and compiler is _compiler_lock():
+                return
+            _after_fork()
+        else:
+            unforked.release()
+        time.sleep(0.002)
 
 
 def _after_fork() -> None:
-    compiler = _held.pop()
-    unforked.release()
-    if compiler:
+    if compiler := _held.pop():
         compiler.release()
+    _imp.release_lock()
+    unforked.release()
 
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork
     )
-
-
-def imported(name: str) -> ModuleType:
-    """A module that is too slow to import at start-up."""
-    module = sys.modules.get(name)
-    if module is None or getattr(module.__spec__, "_initializing", False):
-        with unforked:
-            module = importlib.import_module(name)
-    return module
 
 
 def fork_safe_lock() -> threading.RLock:

@@ -59,9 +59,7 @@ class FromFormula(Distribution):
         arrays = {key: np.asarray(value) for key, value in parameters}
         kept = tuple((key, frozen_copy(x) if x.ndim else x.item()) for key, x in arrays.items())
         self._set(name=name, program=program, parameters=kept)
-        self._keep(
-            batch_shape=broadcast_shapes({key: x.shape for key, x in arrays.items()} or {"": ()})
-        )
+        self._keep(batch_shape=broadcast_shapes({key: x.shape for key, x in arrays.items()}))
 
     @property
     def dtype(self) -> np.dtype:

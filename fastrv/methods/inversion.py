@@ -215,15 +215,17 @@ class Inversion(Distribution):
     def _density(self, x: np.ndarray) -> np.ndarray | float:
         raise TypeError("an Inversion made from a ppf has no density: pass proposal_pdf")
 
-    @remade_by_pickle
-    def to_scipy(self) -> Frozen:
+    def _as_quantile_function(self) -> Frozen:
         def ppf(u: np.ndarray) -> np.ndarray:
             return self._function(u.ravel()).reshape(u.shape)
 
-        image = self._image(-math.inf, math.inf)
-        if image and not image.is_quantile_function:
-            return image.to_scipy()
         return frozen(False, (-math.inf, math.inf), cdf=self._cdf, ppf=ppf)
+
+    @remade_by_pickle
+    def to_scipy(self) -> Frozen:
+        image = self._image(-math.inf, math.inf)
+        is_plain = not image or image.is_quantile_function
+        return image.to_scipy() if image and not is_plain else self._as_quantile_function()
 
 
 class InversionWithin(Distribution):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -52,6 +53,13 @@ _TRIAL = 512
 _UNIFORM = Uniform()
 # Their densities can be compiled.
 _SIMPLE = Uniform, Normal, Exponential, Laplace, StandardCauchy, Integers
+
+
+def _at_nearest(pdf: UserFunction, dtype: np.dtype, x: np.ndarray) -> np.ndarray:
+    whole = np.rint(x)
+    with suppress(Exception):  # it may be outside the function's own table
+        return pdf.probe(whole if x.dtype != float else whole.astype(dtype))
+    return np.zeros(len(x))
 
 
 def _density_of(dist: Distribution, x: np.ndarray) -> np.ndarray | float:
@@ -210,13 +218,17 @@ class Rejection(Nested):
                     "bound times the proposal's density leaves the range of float64: scale pdf "
                     f"and bound to be nearer 1, or note that {TAKES_LOGARITHMS}"
                 )
-            if x.ndim > 1 or x.dtype.kind != "f":
+            if x.ndim > 1 or x.dtype.kind not in "iuf":
                 return
-            pdf, order = self._python_pdf or self._target, np.argsort(x)
-            y = pdf.unchecked(x := x[order]).astype(float)
+            pdf, (x, order) = self._python_pdf or self._target, np.unique(x, return_index=True)
+            y = pdf.unchecked(x).astype(float)
+            if x.dtype.kind != "f":  # the search goes between the integers
+                pdf, x = UserFunction("pdf", partial(_at_nearest, pdf, x.dtype)), x.astype(float)
             mass = np.nanmean(np.where(is_known[order] & (y < np.inf), y / proposed[order], 0))
             place = (
-                lost_place(pdf, x, y, float(np.median(x[y > 0])), 1e-9 * mass) if mass > 0 else None
+                lost_place(pdf, x, y, float(np.median(x[y > 0])), 1e-9 * mass)
+                if mass > 0 and len(np.unique(x)) == len(x) > 1
+                else None
             )
         if place is not None:
             raise ValueError(

@@ -207,6 +207,15 @@ def _for_little_mass(dist: Distribution, low: float, high: float, sieve: _Sieve)
             raise ValueError("the interval is empty: low must be below high")
         return sieve
     blend = restrict(dist, low, high)
+    if (
+        isinstance(dist, Inversion)
+        and isinstance(image := blend.parts[0], Image)
+        and image.is_rising
+    ):
+        with suppress(Unfit, OverBudget):
+            table = Curve(Law.of(dist._as_quantile_function()), low, high).table
+            if image.is_met_by(table.inverse.ppf):
+                return InverseTable._of(table)
     if any(isinstance(part, Image) for part in blend.parts):
         return _mixture_of_parts(blend, dist.dtype)
     if not isinstance(dist, Mixture | Integers):

@@ -18,9 +18,9 @@ from ..compiler.records import Packed, Record
 from ..compiler.routine import call, routine
 from ..engines.base import STREAM_LENGTH, Keyed
 from ..host.float_mode import is_default_mode
-from ..runtime.cursor import native_mark
 from ..runtime.job import Job, Node
 from ..runtime.threads.native_threads import RAISED, Work, run_shared, useful_threads
+from ..runtime.threads.pool import fork_mark
 from ..simd.flow import Locals, if_any, return_if
 from ..simd.memory import Pointer, copy_bytes, on_stack
 from ..simd.vec import F64, I64, U8, U64, Vec, minimum, where, word
@@ -124,7 +124,7 @@ def _enter(bound: Vec, address: Vec, count: Vec) -> Vec:
     is_free = ((cell.busy | cell.wanted | shared.in_use) == 0) & (cell.dense != 0)
     has_room = cell.position.view(U64) <= STREAM_LENGTH - MOST_ELEMENTS
     with if_any(is_free & has_room & is_usual):
-        cell.busy, shared.in_use = Pointer(native_mark(), I64)[0], word(1)
+        cell.busy, shared.in_use = Pointer(fork_mark(), I64)[0], word(1)
         job = Call.local(
             engine=with_word_cache(cell.engine, cell.serial ^ Pointer(cell.key, I64)[0]).address,
             generator=arguments[0],

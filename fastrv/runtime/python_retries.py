@@ -13,12 +13,7 @@ from ..compiler.jit import jit
 from .batch import Batch
 from .layout import CHUNK, pieces
 from .plan import InPython, Plan
-from .retry_rule import (
-    HOPELESS_MESSAGE,
-    MARGIN_OF_PROPOSALS,
-    RETRY_CHILD,
-    is_hopeless,
-)
+from .retry_rule import HOPELESS_MESSAGE, MARGIN_OF_PROPOSALS, RETRY_CHILD, is_hopeless
 
 # One attempt for each element of a batch: the values, and which to accept.
 Attempt = Callable[[Batch], tuple[np.ndarray, np.ndarray]]

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 from llvmlite import ir
 
-from ..host.forking import imported
 from .vec import I32, I64, Operand, Vec, builder, concatenate, constant, llvm_type, shuffle, word
 
 ROW_LENGTH = 8
@@ -16,7 +16,7 @@ ROW_LENGTH = 8
 
 @cache
 def _has_opaque_pointers() -> bool:
-    return imported("llvmlite.binding").llvm_version_info[0] >= 17
+    return importlib.import_module("llvmlite.binding").llvm_version_info[0] >= 17
 
 
 def pointer_to(kind: ir.Type) -> ir.Type:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from contextlib import suppress
 
 import numpy as np
@@ -21,24 +22,57 @@ def _width_of_infinity(pdf: UserFunction, x: np.ndarray) -> np.ndarray:
     return np.max([(reach * is_held).max(axis=1) for is_held in held], axis=0)
 
 
-def _overflows(pdf: UserFunction, x: float) -> bool:
-    seen: list[str] = []
-    with np.errstate(over="call", call=lambda kind, flags: seen.append(kind)):
-        pdf.unchecked(np.array([x]))
-    return bool(seen)
+def _troubles(pdf: UserFunction, x: np.ndarray) -> set[str]:
+    """What NumPy and SciPy report as they work the density out."""
+    seen, special = set[str](), sys.modules.get("scipy.special")
+    with np.errstate(over="call", under="call", call=lambda kind, flags: seen.add(kind)):
+        pdf.unchecked(x)
+    for kind in ("overflow", "underflow") if special else ():
+        with suppress(Exception), special.errstate(**{kind: "raise"}):  # type: ignore[union-attr]
+            try:
+                pdf.probe(x)
+            except special.SpecialFunctionError:  # type: ignore[union-attr]
+                seen.add(f"SciPy's {kind}")
+    return seen
 
 
-def _is_zero_by_range(pdf: UserFunction, alive: float, dead: float) -> bool:
+def _with_more_range(pdf: UserFunction, x: np.ndarray) -> np.ndarray | None:
+    """Where the platform has a wider type, and the function takes it."""
+    with suppress(Exception):
+        return pdf.probe(x.astype(np.longdouble))
+    return None
+
+
+def _edge(pdf: UserFunction, alive: float, dead: float) -> tuple[float, float]:
+    while (middle := alive / 2 + dead / 2) not in (alive, dead):
+        alive, dead = (middle, dead) if pdf.unchecked(np.array([middle])) > 0 else (alive, middle)
+    return alive, dead
+
+
+def _is_zero_by_range(pdf: UserFunction, alive: float, dead: float, centre: float) -> bool:
     """A formula that overflows or underflows can fall to 0 just as a step does."""
-    judging = is_judging.set(True)
-    try:
-        if _overflows(pdf, dead) and not _overflows(pdf, alive):
-            return True
-        with suppress(TypeError, ValueError):  # where the platform has a wider type
-            return bool(pdf.unchecked(np.array([dead], np.longdouble)) > 0)
+    beyond = np.array([dead])
+    if _troubles(pdf, beyond) - _troubles(pdf, np.array([alive])) - {"underflow"}:
+        return True
+    if (wide := _with_more_range(pdf, beyond)) is not None and wide > 0:
+        return True
+    # The numerator tends to overflow soon after the denominator. A true step is at a round number.
+    if not np.isnan(pdf.unchecked(centre + (dead - centre) * np.linspace(1, 9, 64))).any():
         return False
-    finally:
-        is_judging.reset(judging)
+    edge = _edge(pdf, alive, dead)[0]
+    return abs(edge - float(f"{edge:.6g}")) > 1e-12 * abs(edge)
+
+
+def _coarse_place(pdf: UserFunction, x: np.ndarray, y: np.ndarray) -> float | None:
+    """Where an underflow inside the formula has left too few digits, however large the result."""
+    masses = np.cumsum(np.where(np.isfinite(y), y, 0) * np.gradient(x))
+    picks = np.searchsorted(masses, masses[-1] * (np.arange(256) + 0.5) / 256).clip(0, len(x) - 1)
+    if "underflow" not in _troubles(pdf, x := x[picks]):
+        return None
+    if (wide := _with_more_range(pdf, x)) is None:
+        return None
+    errors = abs((ratios := wide / y[picks]) / np.median(ratios) - 1)
+    return float(x[errors.argmax()]) if errors.mean() > 1e-7 else None
 
 
 def _mass_beyond(pdf: UserFunction, x: float, centre: float) -> float:
@@ -52,6 +86,18 @@ def lost_place(
     pdf: UserFunction, x: np.ndarray, y: np.ndarray, centre: float, negligible: float
 ) -> float | None:
     """A point of the sorted scan `x` where more than a `negligible` mass is lost, if any."""
+    judging = is_judging.set(True)
+    try:
+        place = _infinite_place(pdf, x, y, negligible)
+        place = _zero_place(pdf, x, y, centre, negligible) if place is None else place
+        return _coarse_place(pdf, x, y) if place is None else place
+    finally:
+        is_judging.reset(judging)
+
+
+def _infinite_place(
+    pdf: UserFunction, x: np.ndarray, y: np.ndarray, negligible: float
+) -> float | None:
     is_finite = np.isfinite(y)
     # A formula that has died away may break down for good, far beyond its mass.
     first, last = is_finite.argmax(), len(y) - 1 - is_finite[::-1].argmax()
@@ -62,19 +108,24 @@ def lost_place(
         widths = _width_of_infinity(pdf, infinite)
         if widths.max() * y[is_finite].max(initial=1.0) > negligible:
             return float(infinite[widths.argmax()])
+    return None
 
+
+def _zero_place(
+    pdf: UserFunction, x: np.ndarray, y: np.ndarray, centre: float, negligible: float
+) -> float | None:
     is_zero = y == 0
     edges = np.flatnonzero(is_zero[1:] != is_zero[:-1])
     alive, dead = edges + is_zero[edges], edges + ~is_zero[edges]
-    sizes = np.where(is_finite[alive], y[alive] * abs(x[alive] - centre), 0)
+    sizes = np.where(np.isfinite(y[alive]), y[alive] * abs(x[alive] - centre), 0)
     for i in np.argsort(-sizes, kind="stable")[:_MOST_PLACES]:
         here, there = x[alive[i]], x[dead[i]]
         there = (there + math.copysign(1e-9 * there, there - here)).clip(x[0], x[-1])
         if (
             sizes[i] > negligible / 1000
             and pdf.unchecked(np.array([there])) == 0
-            and _is_zero_by_range(pdf, here, there)
-            and _mass_beyond(pdf, here, centre) > negligible
+            and _is_zero_by_range(pdf, here, there, centre)
+            and _mass_beyond(pdf, _edge(pdf, here, there)[0], centre) > negligible
         ):
             return float(there)
     return None

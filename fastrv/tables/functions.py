@@ -143,7 +143,7 @@ def from_logpdf(
             f"logpdf is near {level:.6g}, where float64 rounds it by more than the tolerance "
             f"allows: leave its constant terms out, or raise `tolerance` to {2 * rounding:.1g}"
         )
-    pdf = UserFunction("logpdf", lambda x: np.exp(log_pdf.unchecked(x).astype(float) - level))
+    pdf = UserFunction("logpdf", lambda x: np.exp(log_pdf.unchecked(x).astype(x.dtype) - level))
     tolerance = tolerance or max(USUAL_TOLERANCE, 4 * rounding)
     table = _from_density(pdf, support, tolerance, [*points, *peaks])
     _require_uncut(given, table.inverse)

@@ -12,11 +12,11 @@ from ..core.distribution import Frozen
 from ..host.forking import cached_property
 from ..host.silence import silenced
 from ..user_functions.calling import UserFunction
-from .grids import octaves
+from .grids import Function, octaves
 from .restricted_laws import RestrictedLaw
 from .scipy_view import frozen
 
-_CELLS, _MOST_RUNS = 2**16, 256
+_CELLS, _MOST_RUNS, _FAR = 2**16, 256, 2.0**-40
 # A smaller move against the trend is taken for the function's rounding.
 _WOBBLE = 1e-9
 
@@ -29,14 +29,26 @@ class Run(NamedTuple):
     is_rising: bool
 
 
+def _as_far_as_it_works(function: UserFunction, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`u` runs out into a tail, where a function may fail for values that it never meets."""
+    good, bad, y, count = 0, len(u) + 1, np.empty(0), len(u)
+    while bad - good > 1:
+        try:
+            y, good = function.unchecked(u[:count]).astype(float), count
+        except Exception:
+            bad = count
+        count = (good + bad) // 2
+    kept = np.logical_and.accumulate(np.isfinite(y))
+    return u[:good][kept], y[kept]
+
+
 def _scan(function: UserFunction) -> tuple[np.ndarray, np.ndarray]:
-    tail = octaves(-53, -10, 64)
-    u = np.unique(np.concatenate([tail, np.arange(1, _CELLS) / _CELLS, 1 - tail]))
+    near, tail = octaves(-16, -10, 64), octaves(-53, -16, 64)[::-1]
+    u = np.unique(np.concatenate([near, np.arange(1, _CELLS) / _CELLS, 1 - near]))
     # No sampler goes below 2**-53, but a truncation may.
-    deep = octaves(-1020, -53, 1)
-    far = function.unchecked(deep).astype(float)
-    kept = np.logical_and.accumulate(np.isfinite(far[::-1]))[::-1]
-    return np.append(deep[kept], u), np.append(far[kept], function(u))
+    lower = _as_far_as_it_works(function, np.append(tail, octaves(-1020, -53, 1)[::-1]))
+    upper = _as_far_as_it_works(function, np.unique(1 - tail))
+    return np.r_[lower[0][::-1], u, upper[0]], np.r_[lower[1][::-1], function(u), upper[1]]
 
 
 def _turning_point(function: UserFunction, low: float, high: float, sign: float) -> float:
@@ -71,6 +83,11 @@ def runs_of(function: UserFunction) -> list[Run] | None:
         bulk = y[(u > 0.01) & (u < 0.99) & np.isfinite(y)]
         usual = np.subtract(*np.quantile(bulk, [0.75, 0.25])) if bulk.size else 0.0
         turns, is_rising = _turns(y, float(usual))
+        # So far out, a turn is the function running out of digits.
+        first = max([i + 1 for i in turns if u[i] < _FAR], default=0)
+        last = min([i for i in turns if u[i] > 1 - _FAR], default=len(u))
+        u, y = u[first:last], y[first:last]
+        turns, is_rising = _turns(y, float(usual))
         if len(turns) >= _MOST_RUNS:
             return None
         cuts = [
@@ -80,8 +97,8 @@ def runs_of(function: UserFunction) -> list[Run] | None:
         ends, runs = np.maximum.accumulate([u[0], *cuts, u[-1]]), []
         for j, (low, high) in enumerate(zip(ends[:-1], ends[1:], strict=True)):
             inside = (u > low) & (u < high)
-            first, last = function.unchecked(np.array([low, high])).astype(float)
-            points, values = np.r_[low, u[inside], high], np.r_[first, y[inside], last]
+            start, end = function.unchecked(np.array([low, high])).astype(float)
+            points, values = np.r_[low, u[inside], high], np.r_[start, y[inside], end]
             runs.append(Run(points, values, (j % 2 == 0) == is_rising))
     return runs
 
@@ -109,7 +126,7 @@ class Image(RestrictedLaw):
     discrete = False
 
     def __init__(self, function: UserFunction, runs: list[Run], low: float, high: float) -> None:
-        self.function, self._is_rising = function, len(runs) == 1 and runs[0].is_rising
+        self.function, self.is_rising = function, len(runs) == 1 and runs[0].is_rising
         self._runs, ranges = [], []
         with silenced():
             for run in runs:
@@ -168,9 +185,12 @@ class Image(RestrictedLaw):
     def is_quantile_function(self) -> bool:
         """Whether the function is a continuous law's, as far as a table of its inverse can tell."""
         low, high = self.support
-        return self._is_rising and not (
-            self.mass and any(x < high or x == low for x in self._atoms)
-        )
+        return self.is_rising and not (self.mass and any(x < high or x == low for x in self._atoms))
+
+    def is_met_by(self, ppf: Function) -> bool:
+        """Whether a table of a rising function gives every atom exactly, with its weight."""
+        below, up_to = (self._below(self._atoms, inclusive) for inclusive in (False, True))
+        return all((ppf(u) == self._atoms).all() for u in (below + 1e-9, up_to - 1e-9))
 
     def to_scipy(self) -> Frozen:
         return frozen(False, self.support, cdf=self.cdf, ppf=self.ppf)

@@ -17,6 +17,7 @@ from ..host.silence import silenced
 from ..runtime.batch import Batch
 from ..runtime.plan import ANY_ENGINE
 from ..user_functions.calling import on_arrays
+from .routes import Unfit
 
 OWN_FAMILY = "fastrv_law"
 # The most terms to add up for a CDF that SciPy has no formula for.
@@ -174,7 +175,7 @@ def _summed(law: Law, k: np.ndarray) -> np.ndarray:
     inside = (k >= low) & (k < high)
     counts = np.where(inside, np.floor(k) - low + 1, 0)
     if not (longest := counts.max(initial=0)) <= _LONGEST_SUM:
-        raise ValueError(f"the cdf of dist is a sum, here of more than {_LONGEST_SUM:,} terms")
+        raise Unfit(f"the cdf of dist is a sum, here of more than {_LONGEST_SUM:,} terms")
     sums = np.append(0, np.cumsum(law.source.pmf(low + np.arange(longest))))
     return np.where(k >= high, 1.0, sums[counts.astype(int)])
 

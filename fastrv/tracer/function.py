@@ -60,9 +60,7 @@ class Compiled:
             return self.function(*map(_copied, arguments), **named)
         names, count = list(options), len(arguments)
         arrays = [as_operand("each argument", x) for x in (*arguments, *options.values())]
-        shape = broadcast_shapes(
-            {f"argument {j}": x.shape for j, x in enumerate(arrays)} or {"": ()}
-        )
+        shape = broadcast_shapes({f"argument {j}": x.shape for j, x in enumerate(arrays)})
 
         def in_order(*values: Value) -> Any:
             return self.function(*values[:count], **dict(zip(names, values[count:], strict=True)))

@@ -66,9 +66,9 @@ class _Noisy(np.ndarray):
         plain = [np.asarray(x) if isinstance(x, _Noisy) else x for x in given]
         if ufunc is np.power and isinstance(given[1], _Noisy):
             real = np.power(*plain, dtype=float)
-            is_whole = np.result_type(*plain).kind != "f"
-            if is_whole and not ((np.asarray(plain[1]) >= 0) & (abs(real) < 2.0**63)).all():
-                plain[0] = np.asarray(plain[0], float)
+            if np.result_type(*plain).kind != "f":
+                self.noise.is_unsettled |= ((plain[1] < 0) | (abs(real) >= 2.0**63)).any(axis=0)
+                plain[1] = np.maximum(plain[1], 0)
         result = np.asarray(ufunc(*plain))
         if result.dtype.kind != "b" and result.itemsize < 8:
             result = ufunc(*(np.asarray(x, f"{result.dtype.kind}8") for x in plain))

@@ -75,6 +75,19 @@ class Tape:
     def apply(self, name: str, *given: Any) -> Value:
         """In the narrowest kind that holds the operands and has the operation, as NumPy does."""
         values, common = self._promoted(*given)
+        is_exact = name in OPERATIONS["u"] and name not in COMPARISONS
+        if (
+            is_exact
+            and "u" in (value._kind for value in values)
+            and any(
+                (type(x) is int and value._kind != "u") or (value._is_number and value._kind == "i")
+                for x, value in zip(given, values, strict=True)
+            )
+        ):
+            raise CannotCompile(
+                "a uint64 would go through a float here, and lose its last bits: write the other "
+                "integer as a constant from 0 to 2**64 - 1 or pass a np.uint64, or use a float"
+            )
         kind = next((kind for kind in _WIDER[common] if name in OPERATIONS[kind]), None)
         if kind is None:
             _refuse_function(name)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import importlib
 import math
 import re
 import sys
@@ -12,7 +13,6 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..host.forking import imported
 from ..runtime.layout import CHUNK, pieces
 
 # What NumPy says when `math.exp` or an `if` meets an array.
@@ -116,8 +116,13 @@ class UserFunction:
             return self._around_overflows(arguments)
         except Exception as error:
             plain = getattr(function, "py_func", getattr(function, "_pyfunc", None))
-            if plain and (isinstance(error, TypeError) or "Typing" in type(error).__name__):
-                self._function = imported("numba").vectorize(plain)
+            is_usual = all(x.dtype != np.longdouble or x.dtype == float for x in arguments)
+            if (
+                plain
+                and is_usual
+                and (isinstance(error, TypeError) or "Typing" in type(error).__name__)
+            ):
+                self._function = importlib.import_module("numba").vectorize(plain)
             elif not _WANTS_NUMBERS.search(str(error)) or any(x.ndim > 1 for x in arguments):
                 raise
             elif self.takes_numbers:
@@ -159,6 +164,10 @@ class UserFunction:
         if result.dtype.kind not in "biuf":
             raise TypeError(f"{self.name} must return real numbers, got dtype {result.dtype}")
         return result
+
+    def probe(self, *arguments: np.ndarray) -> np.ndarray:
+        """`unchecked` on odd input, whose failure must not change how the function is called."""
+        return copy.copy(self).unchecked(*arguments)
 
     def __call__(self, *arguments: np.ndarray) -> np.ndarray:
         result = self.unchecked(*arguments)

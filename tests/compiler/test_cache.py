@@ -79,7 +79,7 @@ def test_warmup_leaves_nothing_to_compile():
     code = """
 import fastrv
 from fastrv.compiler import cache
-def refuse(key, entry): assert key.startswith(cache.USERS), key
+def refuse(key, entry, light=False): assert key.startswith(cache.USERS), key
 cache.save = refuse
 from tests.digests import sampler_digests, call_digests
 print(len(sampler_digests()), len(call_digests()))

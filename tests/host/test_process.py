@@ -96,6 +96,7 @@ except KeyboardInterrupt:
 def test_no_kernel_trusts_an_array_that_another_thread_can_change():
     code = """
 import contextlib, itertools, numpy as np, fastrv
+from fastrv.core.distribution import borrowing
 from tests.cases import CASES
 floats = [-1e300, -1e9, -1.0, 0.0, 1e-320, 3.0, 1e18, 1e300, np.inf, -np.inf, np.nan]
 wholes = [-(2**63), -(10**9), -1, 0, 3, 2**31, 2**62, 2**63 - 1]

@@ -11,7 +11,6 @@ import pytest
 from fastrv.core.formula import FORMULAS, Formula
 from fastrv.maths import coefficients, elementary, special
 from fastrv.maths import fit_coefficients as fit
-from fastrv.runtime.plan import evaluate
 from fastrv.simd.vec import F32, F64, U64, Vec
 
 mp.mp.dps = 50
@@ -33,7 +32,7 @@ def apply(function, *arrays):
     body.__qualname__ += str(_random.integers(2**62))
     formula = Formula(body)
     FORMULAS.remove(formula)
-    return evaluate(formula(*arrays), arrays[0].shape)
+    return formula(*arrays).evaluate(arrays[0].shape)
 
 
 def worst_ulps(values, exact):

@@ -17,8 +17,8 @@ import pytest
 import fastrv
 from fastrv import native
 from fastrv.compiler.paths import refuse
+from fastrv.generator.cursor import Cell, Stream
 from fastrv.native.entry import WARM_UP
-from fastrv.runtime.cursor import Cell, Stream
 from tests import overloads, sequences
 from tests.cases import CASES, DEFAULTS
 from tests.catalogue import FROZEN

@@ -47,7 +47,9 @@ def test_the_vector_code_compiles_for_aarch64(monkeypatch):
         pytest.skip("this build of llvmlite has no AArch64 back end")
     for module in routine, elementary, draw:
         monkeypatch.setattr(module, "has_avx512", lambda: False)
-    vector_routines = [r for r in routine.ROUTINES if re.search("engines|_multiply", r.name)]
+    vector_routines = [
+        r for r in routine.ROUTINES if re.search("engines.(?!tails)|_multiply", r.name)
+    ]
     for kernel in [*vector_routines, *(list(f.routines())[-1] for f in formula.FORMULAS)]:
         module = ir.Module()
         module.triple = triple

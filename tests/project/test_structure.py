@@ -49,7 +49,7 @@ def imports(path):
     package = path.relative_to(ROOT).parts[:-1]
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Call) and re.search(r"import|require$", ast.unparse(node.func)):
-            if isinstance(node.args[0], ast.Constant):  # an import by name
+            if node.args and isinstance(node.args[0], ast.Constant):  # an import by name
                 yield node.args[0].value.split(".")
         elif isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)

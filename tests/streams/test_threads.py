@@ -170,3 +170,11 @@ s = streams.start(0)
 print(outer(streams) == s.random() - s.random())
 """
     assert python("-c", code, NUMBA_NRT_STATS="1").stdout.split() == ["1", "True"]
+
+
+def test_a_stream_that_came_in_a_list_is_free_afterwards():
+    s, drawn = STREAMS.start(0), []
+    numba.njit(lambda listed: listed[0].normal())([s])
+    (thread := threading.Thread(target=lambda: drawn.append(s.normal()))).start()
+    thread.join()
+    assert drawn

@@ -194,3 +194,15 @@ def test_the_gate_lets_rounding_pass(function, law):
     assert np.array_equal(
         sample(f.Transformed(compiled, law)), compiled(sample(f.Transformed(np.positive, law)))
     )
+
+
+def test_integers_never_lose_bits_on_the_way_through_a_float():
+    words = sample(WORDS)
+    for call in lambda k: k % 2**64 % 2, lambda k: np.maximum(k, -1) % 2:
+        with pytest.raises(TypeError, match="through a float"):
+            f.compiled(call)(words)
+    with pytest.raises(TypeError, match="through a float"):
+        f.compiled(np.remainder)(words, 2)
+    assert (f.compiled(np.remainder)(words, np.uint64(2)) == words % 2).all()
+    with pytest.raises(ValueError, match="differs"):
+        f.Transformed(f.compiled(lambda k: 3**k % 2), f.Integers(64))

@@ -3,6 +3,7 @@
 import math
 import pickle
 
+import numba
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -24,7 +25,7 @@ def assert_inverts(table, cdf, tolerance=1e-10):
 
 def _quiet(x):
     with np.errstate(all="ignore"):
-        return x**199 / (1 + x) ** 205
+        return (x := np.asarray(x, float)) ** 199 / (1 + x) ** 205
 
 
 @pytest.mark.parametrize(
@@ -39,14 +40,13 @@ def _quiet(x):
         (f.compiled(lambda x: x**199 / (1 + x) ** 205), (0, inf)),
         (lambda x: (-x) ** 100 / (1 - x) ** 106, (-inf, 0)),
         (_quiet, (0, inf)),
+        (lambda x: np.exp(x * np.log(170) - 170) / special.gamma(x + 1), (0, inf)),
         (lambda x: x**150 * np.exp(-x), (0, inf)),
         (lambda x: np.exp(-742 - x * x / 2), (-inf, inf)),
         (lambda x: np.exp(-735 - x * x / 2) * 1e300, (-inf, inf)),
     ],
 )
 def test_a_density_that_leaves_float64_is_refused(pdf, support):
-    if pdf is _quiet and np.finfo(np.longdouble).max == np.finfo(float).max:
-        pytest.skip("with its warnings hidden, only a wider type shows the overflow")
     with pytest.raises(ValueError, match="from_logpdf"):
         I.from_pdf(pdf, support)
 
@@ -259,3 +259,50 @@ def test_right_functions_of_integers_pass():
         lambda k: k + noise.normal(size=len(k)),
     ):
         assert sample(f.Transformed(function, f.Integers(99)), 9).shape == (9,)
+
+
+@pytest.mark.skipif(np.finfo(np.longdouble).bits == 64, reason="only a wider type shows these")
+def test_an_underflow_that_is_scaled_up_again():
+    for make in (
+        lambda: I.from_pdf(lambda x: np.exp(-743 - x) / np.exp(-743), (0, 2)),
+        lambda: f.Rejection(lambda x: np.exp(-743 - x) / np.exp(-743), f.Uniform(0, 2), 2),
+        lambda: f.Rejection(lambda k: np.exp(-742 - k / 3) / np.exp(-742), f.Integers(40), 50),
+    ):
+        with pytest.raises(ValueError, match="underflows"):
+            sample(make())
+
+
+def test_a_log_density_that_underflows_inside_scipy():
+    for logpdf in (
+        lambda x: stats.gamma(2).logsf(x) + 0.999 * x - np.where(x < 0, inf, 0),
+        lambda x: np.log(special.ndtr(x)) - (x + 76) ** 2 / 2,
+    ):
+        with pytest.raises(ValueError, match="underflows"):
+            I.from_logpdf(logpdf)
+
+
+def test_functions_that_fail_only_where_they_are_probed():
+    cap = numba.njit(lambda x: np.maximum(1 - x * x, 0))
+    assert_fits(sample(f.Rejection(cap, f.Normal(), 3)), stats.beta(2, 2, -1, 2))
+    assert_inverts(I.from_pdf(cap), stats.beta(2, 2, -1, 2).cdf)
+    steep = I.from_pdf(lambda x: 1 / (1 + np.exp((x - 1) / 1e-8)), (0, inf))
+    assert steep.ppf(0.5) == pytest.approx(0.5)
+    gumbel = I(np.vectorize(lambda u: math.log(-math.log(1 - u))))
+    assert_fits(sample(T(gumbel, 1)), _Conditioned(stats.gumbel_l(), 1, inf))
+    assert len(I(stats.beta(0.5, 3).ppf)._runs) == 1
+    for function in lambda k: np.array([len(str(i)) for i in k]), lambda k: (2**k - 1) % 2:
+        assert sample(f.Transformed(function, f.Integers(62)), 9).dtype == np.int64
+
+
+def test_cuts_that_are_hard_to_see():
+    band = np.vectorize(lambda z: 0 if 1 < z < 1.1 else z)
+    for dist in (
+        f.Transformed(lambda z: band(z), f.Normal()),
+        f.Transformed(lambda k: np.piecewise(k, [k < 5e7], [0.5, 1.5]), f.Integers(10**8)),
+        f.Transformed(lambda k: 10 * np.piecewise(k, [k < 5e7], [0.5, 1.5]), f.Integers(10**8)),
+        f.Transformed(
+            lambda b: np.piecewise(b, [b], [0.5, 2.5]), f.Transformed(np.signbit, f.Normal())
+        ),
+    ):
+        with pytest.raises(ValueError, match="otypes|astype"):
+            sample(dist)

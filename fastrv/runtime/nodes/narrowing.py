@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...compiler.paths import decline_if_compiling
 from ...compiler.records import Space
 from ...compiler.routine import routine
 from ...engines.base import TILE
@@ -24,6 +25,21 @@ DTYPES: list[Any] = [
 
 def code_of(dtype: Any) -> int:
     return next((code for code in range(1, len(DTYPES)) if DTYPES[code] == dtype), 0)
+
+
+def integer_limits(dtype: np.dtype) -> tuple[int, int]:
+    bits = 1 if dtype.kind == "b" else 8 * dtype.itemsize
+    return (-(1 << bits - 1), (1 << bits - 1) - 1) if dtype.kind == "i" else (0, (1 << bits) - 1)
+
+
+def require_fit(name: str, low: float, high: float, dtype: np.dtype) -> None:
+    least, greatest = integer_limits(dtype)
+    if low < least or high > greatest:
+        decline_if_compiling("the message shows the range")
+        raise ValueError(
+            f"dtype {dtype} is too narrow for {name}, whose values may run from {low:.0f} to "
+            f"{high:.0f}"
+        )
 
 
 def _can_narrow(drawn: np.dtype, wanted: np.dtype) -> bool:

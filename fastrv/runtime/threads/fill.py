@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ...core.distribution import require_fit
 from ...host.float_mode import in_default_mode
 from ..batch import Batch
 from ..layout import CHUNK, pieces, write_range
-from ..nodes.narrowing import narrowed
+from ..nodes.narrowing import narrowed, require_fit
 from ..plan import Plan
 from .native_threads import fill_natively, useful_threads
 from .python_threads import default_threads, share

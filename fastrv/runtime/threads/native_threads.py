@@ -18,10 +18,9 @@ from ...simd.flow import Locals, count_up, if_any, return_if, while_any
 from ...simd.memory import Pointer
 from ...simd.vec import I64, Vec, maximum, minimum, where, word
 from ..batch import Batch
-from ..cursor import native_mark
 from ..job import Job, Node
 from ..plan import Plan, working_memory
-from .pool import Worker, hire, other_cores
+from .pool import Worker, fork_mark, hire, other_cores
 
 # How a fill ends, unless with 0. Python can find a failure again, and explain it.
 UNEXPLAINED, RAISED = 1, -1
@@ -114,7 +113,7 @@ def _help(task: Vec, rank: Vec, space: Vec) -> None:
 def _lead(task: _Task) -> Vec:
     """Returns whether a signal's handler raised. It runs while the workers go on."""
     is_main = may_handle_signals()
-    at, mark = Locals(heard=nanoseconds(), raised=0), Pointer(native_mark(), I64)[0]
+    at, mark = Locals(heard=nanoseconds(), raised=0), Pointer(fork_mark(), I64)[0]
     with without_gil() as thread:
 
         def hear_signals() -> None:
@@ -123,7 +122,7 @@ def _lead(task: _Task) -> Vec:
                 at.raised = c_call("PyErr_CheckSignals") & 1
                 # A child that the handler forked has no workers to wait for.
                 return_if(
-                    Pointer(native_mark(), I64)[0] != mark,
+                    Pointer(fork_mark(), I64)[0] != mark,
                     where(at.raised != 0, word(RAISED), UNEXPLAINED),
                 )
                 c_call("PyEval_SaveThread")

@@ -76,6 +76,20 @@ def _pool() -> np.ndarray:
     return _state
 
 
+_mark = np.array([1])
+
+
+@linked
+def fork_mark() -> np.ndarray:
+    """A native call marks what it holds with this. It changes at a fork, which so frees it all."""
+    return _mark
+
+
+def _after_fork() -> None:
+    _state.fill(0)
+    _mark[0] += 1
+
+
 @contextmanager
 def _guarded() -> Iterator[_Pool]:
     """Only a build of Python without the GIL ever has to wait."""
@@ -204,4 +218,4 @@ def end_workers() -> int:
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=end_workers, after_in_child=lambda: _state.fill(0))
+    os.register_at_fork(before=end_workers, after_in_child=_after_fork)

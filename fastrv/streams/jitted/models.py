@@ -87,12 +87,23 @@ def _unbox_array(kind: Any, array: Any, c: Any) -> Any:
     return owning(c.context, c.builder, kind, native.meminfo, native.data)
 
 
-def _watched(value: Any, token: Vec, c: Any, is_error: Any = cgutils.false_bit) -> NativeValue:
-    def end_call() -> None:
-        with tracing(c.builder):
-            failures.unwatch(token)
+class _Call:
+    """The token of the call that is being made. Numba never cleans up after the items of a list."""
 
-    return NativeValue(value._getvalue(), is_error, cleanup=end_call)
+    def __init__(self, c: Any) -> None:
+        name = c.builder.module.get_unique_name("fastrv_ends")
+        self._ends = cgutils.global_constant(c.builder, name, cgutils.false_bit)
+        self._builder, self._at = c.builder, Locals(token=0)
+
+    def begin(self) -> Vec:
+        with self._builder.if_then(self._builder.load(self._ends)):
+            self._at.token = failures.watch()
+        return self._at.token
+
+    def end(self) -> None:
+        self._ends.initializer = cgutils.true_bit
+        with tracing(self._builder):
+            failures.unwatch(self._at.token)
 
 
 @unbox(StreamsType)
@@ -102,23 +113,23 @@ def _unbox_streams(kind: Any, thing: Any, c: Any) -> NativeValue:
     with tracing(c.builder):
         for index, name in enumerate(STREAMS_FIELDS[:-1]):
             setattr(value, name, Pointer(scalar(words.address), I64)[index].value)
-        value.token = (token := failures.watch()).value
+        value.token = (call := _Call(c)).begin().value
     c.context.nrt.decref(c.builder, STREAM, words._getvalue())
-    return _watched(value, token, c)
+    return NativeValue(value._getvalue(), cleanup=call.end)
 
 
 @unbox(StreamType)
 def _unbox_stream(kind: Any, thing: Any, c: Any) -> NativeValue:
     value = _unbox_array(kind, c.pyapi.object_getattr_string(thing, "_state"), c)
     with tracing(c.builder):
-        state, call = State(scalar(value.address)), Locals(token=0)
+        state, call = State(scalar(value.address)), _Call(c)
         with if_else(is_shared := is_in_other_call(state.token)) as (shared, free):
             with shared:
                 c.context.nrt.decref(c.builder, kind, value._getvalue())
                 c.pyapi.err_set_string("PyExc_RuntimeError", SHARED)
             with free:
-                state.token = call.token = failures.watch()
-        return _watched(value, call.token, c, is_shared.value)
+                state.token = call.begin()
+        return NativeValue(value._getvalue(), is_shared.value, cleanup=call.end)
 
 
 @unbox(DistributionType)

@@ -164,7 +164,12 @@ class _Function:
 
     def can_keep_a_stream(self) -> bool:
         kinds = [self._state.return_type, *self._types.values()]
-        if any(isinstance(kind, types.ObjModeDispatcher) for kind in kinds):
+        prints = [
+            name for s in self._statements() if isinstance(s, ir.Print) for name in _read_by(s)
+        ]
+        if STREAM in map(self._types.get, prints) or any(
+            isinstance(kind, types.ObjModeDispatcher) for kind in kinds
+        ):
             _Function.has_seen_objmode = True
         return (
             _Function.has_seen_objmode

@@ -7,23 +7,13 @@ from _thread import RLock
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from ..compiler.cpython import thread_id
-from ..compiler.link import linked
 from ..core.rules import whole_number
 from ..engines import ENGINES, Engine
 from ..engines.base import STREAM_LENGTH
+from ..runtime.threads.pool import fork_mark
 
 STATE_FORMAT = 1
-_native_mark = np.array([1])
-
-
-@linked
-def native_mark() -> np.ndarray:
-    """What a native call sets `busy` to. It changes at a fork, so a parent's mark holds nothing."""
-    return _native_mark
-
 
 # The cursors whose locks some thread holds or waits for.
 _wanted: list["Stream"] = []
@@ -31,7 +21,6 @@ _wanted: list["Stream"] = []
 
 def _unlock_after_fork() -> None:
     # The thread that held a lock at the fork does not exist in the child.
-    _native_mark[0] += 1
     for cursor in _wanted:
         cursor._lock, cursor._cell.wanted, cursor._is_drawing = RLock(), 0, False
 
@@ -78,7 +67,7 @@ class Stream:
     def exclusively(self, work: Callable[..., Any], *arguments: Any) -> Any:
         """Run `work` while no other thread, and no native call, touches the stream."""
         cell = self._cell
-        if cell.holder and cell.holder == thread_id() and cell.busy == _native_mark[0]:
+        if cell.holder and cell.holder == thread_id() and cell.busy == fork_mark()[0]:
             return work(*arguments)
         _wanted.append(self)
         try:
@@ -87,7 +76,7 @@ class Stream:
                 try:
                     cell.wanted = 1
                     # A native call takes no lock, and may have let go of the GIL.
-                    while cell.busy and cell.busy == _native_mark[0]:
+                    while cell.busy and cell.busy == fork_mark()[0]:
                         time.sleep(1e-5)
                     cell.busy = cell.holder = 0
                     return work(*arguments)
