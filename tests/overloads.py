@@ -6,7 +6,6 @@ from pathlib import Path
 
 import fastrv
 from fastrv.core.distribution import IntegerDistribution
-from fastrv.generator.vectors import VectorMethods
 
 FILE = Path(fastrv.__file__).parent / "generator" / "overloads.pyi"
 
@@ -80,7 +79,7 @@ def _of_law(name, method, law):
             (one | {"dtype": "_Typed[_T]"}, "_T"),
             (one, "Any"),
         ]
-    elif name in vars(VectorMethods):
+    elif name in ("categorical", "dirichlet") or name.startswith("multi"):
         cases = [(_ONE, "Any")] if name == "categorical" else []
     arrays = [({"dtype": "None"}, f"NDArray[{element}]")]
     arrays += [({"dtype": "type[bool]"}, "NDArray[np.bool]")] * whole

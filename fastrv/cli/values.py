@@ -10,11 +10,11 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from .. import distributions
-from ..core.distribution import Distribution
+from ..core.distribution import Distribution, method_name
 from ..methods.discrete import Discrete
 
 LAWS: dict[str, type[Distribution]] = {
-    re.sub(r"(?<=.)(?=[A-Z])", "-", law.__name__).lower(): law
+    method_name(law).replace("_", "-"): law
     for law in sorted(
         [*(getattr(distributions, name) for name in distributions.__all__), Discrete],
         key=lambda law: law.__name__,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from types import ModuleType
@@ -193,6 +194,10 @@ def _new_recipe(dist: Distribution, dtype: np.dtype) -> Recipe:
 
 def plan_of(dist: Distribution, dtype: np.dtype | None = None) -> Plan:
     return recipe_of(dist, dtype).plan
+
+
+def method_name(law: type[Distribution]) -> str:
+    return re.sub(r"(?<=.)(?=[A-Z])", "_", law.__name__).lower()
 
 
 def methods_of(law: type[Distribution]) -> tuple[str, ...]:

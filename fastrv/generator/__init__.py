@@ -7,16 +7,12 @@ import numpy as np
 from ..engines import Engine, Xoshiro
 from .bit_generator import StreamBitGenerator
 from .choice import ChoiceMethods
-from .continuous import ContinuousMethods
-from .discrete import DiscreteMethods
+from .law_methods import LawMethods
 from .overloads import Overloads
 from .permutations import PermutationMethods
-from .vectors import VectorMethods
 
 
-class Generator(  # type: ignore[misc]
-    Overloads, ContinuousMethods, DiscreteMethods, VectorMethods, PermutationMethods, ChoiceMethods
-):
+class Generator(Overloads, LawMethods, PermutationMethods, ChoiceMethods):  # type: ignore[misc]
     """A key and a position, with every method of `numpy.random.Generator`.
 
     Value number i depends on the key, on i and on its own distribution, and on nothing else:

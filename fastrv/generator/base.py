@@ -26,6 +26,7 @@ from .request import resolve
 Size: TypeAlias = int | tuple[int, ...] | list[int] | np.integer | np.ndarray | None
 Out: TypeAlias = np.ndarray | None
 DType: TypeAlias = DTypeLike | None
+Drawn: TypeAlias = np.ndarray | np.generic | float
 
 
 def _fill_from(

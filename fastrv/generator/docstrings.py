@@ -1,15 +1,11 @@
-"""Builds the docstrings of the thin `Generator` methods from those of their classes."""
+"""Builds the docstrings of `Generator`'s methods from those of their laws."""
 
 from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Callable
-from typing import Any, TypeVar
 
-from ..core.distribution import IntegerDistribution
-
-Method = TypeVar("Method", bound=Callable[..., Any])
+from ..core.distribution import Distribution, IntegerDistribution
 
 _SHARED = """\
 size : int or tuple of int, optional
@@ -36,19 +32,12 @@ def parameter_section(law: type) -> str:
     return found[1] + "\n" if found else ""
 
 
-def documented(law: type, *, vector: bool = False) -> Callable[[Method], Method]:
-    def decorate(method: Method) -> Method:
-        whole = law.__name__ == "Integers" or issubclass(law, IntegerDistribution)
-        shared = _SHARED.format(
-            axis=", before the axis of the vector" if vector else "",
-            types="Any integer type that holds the values." if whole else "float64 or float32.",
-            name=law.__name__,
-        )
-        summary = inspect.cleandoc(law.__doc__ or "").partition("\n\nParameters")[0]
-        own = f"\n\n{inspect.cleandoc(method.__doc__)}" if method.__doc__ else ""
-        method.__doc__ = (
-            f"{summary}{own}\n\nParameters\n----------\n{parameter_section(law)}{shared}"
-        )
-        return method
-
-    return decorate
+def method_docstring(law: type[Distribution], is_vector: bool = False) -> str:
+    whole = law.__name__ == "Integers" or issubclass(law, IntegerDistribution)
+    shared = _SHARED.format(
+        axis=", before the axis of the vector" if is_vector else "",
+        types="Any integer type that holds the values." if whole else "float64 or float32.",
+        name=law.__name__,
+    )
+    summary = inspect.cleandoc(law.__doc__ or "").partition("\n\nParameters")[0]
+    return f"{summary}\n\nParameters\n----------\n{parameter_section(law)}{shared}"

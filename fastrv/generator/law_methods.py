@@ -1,20 +1,119 @@
-"""The decorator that ties a thin `Generator` method to its law."""
+"""NumPy's methods for the named laws."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+import builtins
 
-from ..core.distribution import Distribution
-from ..native import LawEntry
-from .base import draw
-from .docstrings import Method, documented
+import numpy as np
+
+# mypy: disable-error-code="override, assignment"
+from .. import distributions as laws
+from ..core.rules import one_of, whole_number
+from ..native.entry import ENTRIES
+from ..native.python_objects import INT64_OR_OUT
+from .base import Drawn, DType, GeneratorBase, Out, Size, draw
+from .method_factory import draws
+from .request import as_dtype, as_shape
+
+_WORDS = laws.Integers(2**64)
+# NumPy gives four methods a positional dtype, which `out` must match.
+_STANDARD = "{}, size, dtype, out"
 
 
-def draws(
-    law: type[Distribution], *, vector: bool = False, general: Any = None, **options: bool
-) -> Callable[[Method], Method]:
-    """Give the method its docstring, and its law a function in `ENTRIES` for it to call."""
-    LawEntry(law, general or partial(draw, law), vector=vector, **options)
-    return documented(law, vector=vector)
+def _integers(rng: GeneratorBase, size: Size, dtype: DType, out: Out, *bounds: object) -> Drawn:
+    """The general path, with NumPy's types of result."""
+    if dtype is INT64_OR_OUT:
+        dtype = np.int64 if out is None else None
+    if size is not None and 0 in as_shape(size):
+        bounds = 0, 1, False  # NumPy lets an empty range fill an empty array
+    value = draw(laws.Integers, rng, size, dtype, out, *bounds)
+    if isinstance(value, np.ndarray) or dtype is int or dtype is bool:
+        return value
+    return as_dtype(dtype or np.int64).type(value)
+
+
+class LawMethods(GeneratorBase):
+    bernoulli = draws(laws.Bernoulli)
+    beta = draws(laws.Beta)
+    binomial = draws(laws.Binomial)
+    chisquare = draws(laws.Chisquare)
+    exponential = draws(laws.Exponential)
+    f = draws(laws.F)
+    gamma = draws(laws.Gamma)
+    geometric = draws(laws.Geometric)
+    gumbel = draws(laws.Gumbel)
+    hypergeometric = draws(laws.Hypergeometric)
+    laplace = draws(laws.Laplace)
+    loggamma = draws(laws.Loggamma)
+    logistic = draws(laws.Logistic)
+    lognormal = draws(laws.Lognormal)
+    logseries = draws(laws.Logseries)
+    negative_binomial = draws(laws.NegativeBinomial)
+    noncentral_chisquare = draws(laws.NoncentralChisquare)
+    noncentral_f = draws(laws.NoncentralF)
+    pareto = draws(laws.Pareto)
+    poisson = draws(laws.Poisson)
+    power = draws(laws.Power)
+    rayleigh = draws(laws.Rayleigh)
+    standard_cauchy = draws(laws.StandardCauchy)
+    standard_t = draws(laws.StandardT)
+    triangular = draws(laws.Triangular)
+    uniform = draws(laws.Uniform)
+    vonmises = draws(laws.Vonmises)
+    wald = draws(laws.Wald)
+    weibull = draws(laws.Weibull)
+    zipf = draws(laws.Zipf)
+
+    categorical = draws(laws.Categorical, "weights, size, *, logits, dtype, out")
+    integers = draws(
+        laws.Integers,
+        "{}, size, dtype, endpoint, *, out",
+        default_dtype=INT64_OR_OUT,
+        general=_integers,
+        numpy_scalars=True,
+    )
+    normal = draws(laws.Normal, "{}, size, *, dtype, out, method")
+    random = draws(laws.Random, _STANDARD, default_dtype=np.float64)
+    standard_gamma = draws(laws.StandardGamma, _STANDARD, default_dtype=np.float64)
+    standard_normal = draws(
+        laws.StandardNormal, _STANDARD + ", *, method", default_dtype=np.float64
+    )
+
+    dirichlet = draws(laws.Dirichlet, vector=True)
+    multinomial = draws(laws.Multinomial, vector=True)
+    multivariate_hypergeometric = draws(
+        laws.MultivariateHypergeometric, "{}, size, method, *, dtype, out", vector=True
+    )
+    multivariate_normal = draws(
+        laws.MultivariateNormal, "{}, size, check_valid, tol, *, method, dtype, out", vector=True
+    )
+
+    def standard_exponential(
+        self, size: Size = None, dtype: DType = np.float64, method: str = "zig", out: Out = None
+    ) -> Drawn:
+        if type(method) is not str or method != "zig":
+            one_of("method", method, ("zig", "inv"))
+        return ENTRIES[laws.StandardExponential](self, self._cell, size, dtype, out)
+
+    standard_exponential.__doc__ = str(draws(laws.StandardExponential).__doc__).replace(
+        "\n\n",
+        '\n\n`method` takes "zig" and "inv". Both give the same values, by inversion.\n\n',
+        1,
+    )
+
+    def bytes(self, length: int) -> builtins.bytes:
+        """Return random bytes. Every eight, or part of eight, take one position.
+
+        Parameters
+        ----------
+        length : int
+            How many.
+
+        Returns
+        -------
+        bytes
+            Not for cryptography.
+        """
+        length = whole_number("length", length)
+        words = np.asarray(self.sample(_WORDS, -(-length // 8)))
+        return words.astype("<u8", copy=False).view(np.uint8)[:length].tobytes()

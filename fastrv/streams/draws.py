@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import inspect
 import math
-import re
 from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -19,7 +18,7 @@ from ..compiler.cache import USERS
 from ..compiler.paths import Declined, explore
 from ..compiler.routine import Routine, routine
 from ..compiler.stand_ins import Number
-from ..core.distribution import Distribution, IntegerDistribution, recipe_of
+from ..core.distribution import Distribution, IntegerDistribution, method_name, recipe_of
 from ..core.draw import Draw
 from ..core.formula import Formula, Int, formula_named
 from ..core.recipes import Recipe, looked_up, paired
@@ -103,7 +102,7 @@ class Method:
     """A univariate law, for parameters that may change at every draw."""
 
     def __init__(self, law: type[Distribution]) -> None:
-        self.law, self.name = law, re.sub(r"(?<=.)(?=[A-Z])", "_", law.__name__).lower()
+        self.law, self.name = law, method_name(law)
         self.is_whole = issubclass(law, IntegerDistribution) or law is distributions.Integers
         self.kinds: dict[str, type] = {}
         parameters = []
