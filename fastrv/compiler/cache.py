@@ -91,23 +91,22 @@ def _require_trust(*own: Path, base: Path) -> None:
     """An entry is a pickle and machine code: whoever could write it could run anything as us."""
     status = base.stat()
     # The base is not ours alone. In a sticky one, such as /tmp, nobody can replace our folders.
-    doubtful = (
-        [] if _is_private(status, 0 if status.st_mode & stat.S_ISVTX else stat.S_IWOTH) else [base]
-    )
+    writers = 0 if status.st_mode & stat.S_ISVTX else stat.S_IWOTH
+    doubtful = [] if _is_private(status, writers) else [base]
     doubtful += [folder for folder in own if not _is_private(folder.stat())]
     if doubtful:
         raise PermissionError(f"{doubtful[0]} belongs to another user, or others can write to it")
 
 
 @cache
-def _versions() -> tuple[Any, ...]:
+def _versions() -> tuple[str, ...]:
     import llvmlite
     import numpy
 
     # Numba's version, without importing it.
     spec = importlib.util.find_spec("numba")
     try:
-        numba: Any = _digest(Path(spec.origin).with_name("_version.py").read_bytes())  # type: ignore[union-attr, arg-type]
+        numba = _digest(Path(spec.origin).with_name("_version.py").read_bytes())  # type: ignore[union-attr, arg-type]
     except (OSError, AttributeError, TypeError):
         numba = importlib.import_module("numba").__version__
     return sys.version, numba, llvmlite.__version__, numpy.__version__
@@ -143,7 +142,7 @@ def load(key: str, *, light: bool = False) -> Any:
     return None
 
 
-def save(key: str, entry: Any, *, light: bool = False) -> None:
+def save(key: str, entry: object, *, light: bool = False) -> None:
     from numba.core.serialize import dumps
 
     payload, outcomes[key] = dumps(entry), "the source changed while this process ran"

@@ -1,29 +1,36 @@
 """The one decorator for scalar Numba code. Importing Numba waits for the first call."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FunctionType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..host.float_mode import in_default_mode
 from . import cache as disk
 from .numba_access import compiling
 
+if TYPE_CHECKING:
+    from numba.core.base import BaseContext
+    from numba.core.compiler import CompileResult
+    from numba.core.registry import CPUDispatcher
+
 
 class Deferred:
     """Stands for a Numba object that is built when compiled code first refers to it."""
 
-    def __init__(self, build: Callable[[], Any]) -> None:
+    def __init__(self, build: Callable[[], CPUDispatcher]) -> None:
         self._build = build
-        self._built: Any = None
+        self._built: CPUDispatcher | None = None
 
-    def load(self) -> Any:
+    def load(self) -> CPUDispatcher:
         if self._built is None:
             with compiling():
                 self._built = self._built or in_default_mode(self._build)()
         return self._built
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> Any:
         return (self._built or self.load())(*arguments)
 
 
@@ -35,7 +42,7 @@ class _Cache:
     def __init__(self, name: str) -> None:
         self._name = name
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
         from numba.core.compiler import CompileResult
         from numba.core.runtime import rtsys
 
@@ -43,11 +50,11 @@ class _Cache:
         entry = disk.load(self._name)
         return entry and CompileResult._rebuild(context, *entry)
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def save_overload(self, signature: object, result: CompileResult) -> None:
         disk.save(self._name, result._reduce())
 
 
-def _dispatcher(function: Any, **options: Any) -> Any:
+def _dispatcher(function: Callable[..., object], **options: bool) -> CPUDispatcher:
     import numba
 
     scope = dict(function.__globals__)
@@ -78,14 +85,14 @@ def _jit_enabled() -> Iterator[None]:
 JITTED: list[Deferred] = []
 
 
-def jit(signature: str, *, nogil: bool = True) -> Callable[[Callable[..., Any]], Deferred]:
+def jit(signature: str, *, nogil: bool = True) -> Callable[[Callable[..., object]], Deferred]:
     """Compile a function for exactly one signature, through the disk cache.
 
     Signatures use Numba's type names, and ``const(array)`` for an array that may be read-only.
     """
 
-    def decorate(function: Callable[..., Any]) -> Deferred:
-        def build() -> Any:
+    def decorate(function: Callable[..., object]) -> Deferred:
+        def build() -> CPUDispatcher:
             from numba import types
 
             names = vars(types) | {"const": lambda array: array.copy(readonly=True)}
@@ -102,6 +109,6 @@ def jit(signature: str, *, nogil: bool = True) -> Callable[[Callable[..., Any]],
     return decorate
 
 
-def helper(function: Callable[..., Any]) -> Deferred:
+def helper(function: Callable[..., object]) -> Deferred:
     """A function that only jitted code calls. It is cached as part of its callers."""
     return Deferred(lambda: _dispatcher(function, no_cpython_wrapper=True, forceinline=True))

@@ -7,7 +7,7 @@ import ctypes
 import hashlib
 import importlib
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cache, wraps
 from typing import Any
 
@@ -18,9 +18,9 @@ from ..host.forking import unforked
 from ..simd.vec import I64, Vec, builder, is_tracing, llvm_type, tracing
 
 # The name of a linked function, and its arguments.
-Link = tuple[str, tuple[Any, ...]]
+Link = tuple[str, tuple[object, ...]]
 
-_FUNCTIONS: dict[str, Callable[..., Any]] = {}
+_FUNCTIONS: dict[str, Callable[..., int | np.ndarray]] = {}
 _SEEN: dict[str, Link] = {}
 _read_word = ctypes.c_int64.from_address
 
@@ -47,7 +47,7 @@ def linked(function: Callable[..., int | np.ndarray]) -> Callable[..., Any]:
     once = _FUNCTIONS[name] = cache(function)
 
     @wraps(function)
-    def address(*arguments: Any) -> Any:
+    def address(*arguments: Hashable) -> int | np.ndarray | Vec:
         if not is_tracing():
             return once(*arguments)
         module, symbol = builder().module, _symbol((name, arguments))
@@ -64,7 +64,7 @@ def links_of(module: ir.Module) -> list[Link]:
     return [_SEEN[name] for name in module.globals if name in _SEEN]
 
 
-def link_to(function: Callable[..., Any], *arguments: Any) -> Link:
+def link_to(function: Callable[..., object], *arguments: object) -> Link:
     return f"{function.__module__}.{function.__qualname__}", arguments
 
 
@@ -84,6 +84,5 @@ def resolve(links: Iterable[Link]) -> None:
             target = _FUNCTIONS[name](*arguments)
             address = address_of(target) if isinstance(target, np.ndarray) else target
             with unforked:
-                importlib.import_module("llvmlite.binding").add_symbol(
-                    _symbol((name, arguments)), address
-                )
+                llvm = importlib.import_module("llvmlite.binding")
+                llvm.add_symbol(_symbol((name, arguments)), address)

@@ -3,9 +3,13 @@
 import importlib
 import os
 from functools import cache
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from ..host.forking import unforked
+
+if TYPE_CHECKING:
+    from llvmlite.binding import ExecutionEngine
 
 _addresses: dict[str, int] = {}
 
@@ -17,7 +21,7 @@ def likely_target() -> tuple[str, str, str]:
         return _target(importlib.import_module("llvmlite.binding"))
 
 
-def _target(llvm: Any) -> tuple[str, str, str]:
+def _target(llvm: ModuleType) -> tuple[str, str, str]:
     name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
     if features is None:
         try:
@@ -28,21 +32,19 @@ def _target(llvm: Any) -> tuple[str, str, str]:
 
 
 @cache
-def _engine() -> Any:
+def _engine() -> "ExecutionEngine":
     llvm = importlib.import_module("llvmlite.binding")
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-    return engine
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
 
 
 def address_in(object_code: bytes, symbol: str) -> int:
     with unforked:
         if symbol not in _addresses:
-            _engine().add_object_file(
-                importlib.import_module("llvmlite.binding").ObjectFileRef.from_data(object_code)
-            )
+            llvm = importlib.import_module("llvmlite.binding")
+            _engine().add_object_file(llvm.ObjectFileRef.from_data(object_code))
             _engine().finalize_object()
             _addresses[symbol] = _engine().get_function_address(symbol)
         return _addresses[symbol]

@@ -4,10 +4,13 @@ import importlib
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from numba.core.codegen import JITCPUCodegen
 
 TESTED = "Numba 0.61 to 0.68, with llvmlite 0.44 to 0.50"
 _STOPPING = "SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGALRM", "SIGUSR1", "SIGUSR2", "SIGXCPU"
@@ -20,7 +23,7 @@ def numba_internals() -> Iterator[None]:
     try:
         yield
     except (AttributeError, ImportError) as error:
-        owner: Any = getattr(error, "obj", None)
+        owner = getattr(error, "obj", None)
         places = getattr(owner, "__name__", ""), getattr(owner, "__module__", ""), error.name
         if not any(str(place).partition(".")[0] in ("numba", "llvmlite") for place in places):
             raise
@@ -30,7 +33,7 @@ def numba_internals() -> Iterator[None]:
         ) from error
 
 
-def code_generator() -> Any:
+def code_generator() -> "JITCPUCodegen":
     with numba_internals():
         from numba.core.registry import cpu_target
 
@@ -55,7 +58,7 @@ def _signals_held() -> Iterator[None]:
 
 
 @cache
-def _lock() -> Any:
+def _lock() -> AbstractContextManager[None]:
     with _signals_held():
         return importlib.import_module("numba.core.compiler_lock").global_compiler_lock
 

@@ -23,7 +23,7 @@ class Packed:
 
     __slots__ = ("address", "_data", "_held")
 
-    def __init__(self, values: Sequence[Any]) -> None:
+    def __init__(self, values: Sequence[object]) -> None:
         """From ints, floats, and arrays or other `Packed` words, which stand for their address."""
         if is_tracing():
             self.address: Any = allocate(len(values))
@@ -77,22 +77,22 @@ class Record:
         return 8 * len(cls._fields)
 
     @classmethod
-    def pack(cls, **values: Any) -> Packed:
+    def pack(cls, **values: object) -> Packed:
         """Fields that are not given are 0."""
         return Packed([values.get(name, 0) for name in cls._fields])
 
     @classmethod
-    def local(cls, **values: Any) -> Self:
+    def local(cls, **values: object) -> Self:
         """A record on the stack. Fields that are not given are 0."""
         record = cls(on_stack(len(cls._fields)).address)
         record.update(**dict.fromkeys(cls._fields, 0) | values)
         return record
 
-    def update(self, **values: Any) -> None:
+    def update(self, **values: object) -> None:
         for name, value in values.items():
             Pointer(self.address, I64)[self._fields[name]] = traced_word(value)
 
-    def copy(self, **changes: Any) -> Self:
+    def copy(self, **changes: object) -> Self:
         """A copy on the stack."""
         twin = type(self)(on_stack(len(self._fields)).address)
         copy_bytes(twin.address, self.address, self.size())

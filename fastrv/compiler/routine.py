@@ -3,7 +3,7 @@
 import ctypes
 import hashlib
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from llvmlite import ir
 
@@ -16,8 +16,14 @@ from .link import Link, linked, links_of, resolve
 from .loader import address_in
 from .numba_access import code_generator, compiling
 
+if TYPE_CHECKING:
+    from numba.core.codegen import CodeLibrary
+
 MAX_LANES = 32
 _INLINE = "_inline"
+# The address, the facts, and the library that keeps the code alive.
+_Loaded: TypeAlias = tuple[int, Any, "CodeLibrary | None"]
+_Returned: TypeAlias = Vec | int | tuple[Vec | int, object] | None
 
 
 def has_avx512() -> bool:
@@ -37,7 +43,7 @@ def _signature(arity: int) -> ir.FunctionType:
 class _Callee(ir.FormattedConstant):
     """llvmlite asks a callee for its signature, which an opaque pointer does not hold."""
 
-    function_type: Any = None
+    function_type: ir.FunctionType | None = None
 
 
 def _function_at(address: Vec, signature: ir.FunctionType) -> ir.Value:
@@ -67,18 +73,17 @@ class Routine:
     `name` must identify the body: it is the cache key.
     """
 
-    def __init__(self, name: str, arity: int, body: Callable[..., Any]) -> None:
+    def __init__(self, name: str, arity: int, body: Callable[..., _Returned]) -> None:
         self.name, self._arity, self._body = name, arity, body
         self._symbol = "fastrv_" + hashlib.sha256(name.encode()).hexdigest()[:24]
-        self._loaded: tuple[int, Any, Any] | None = None
+        self._loaded: _Loaded | None = None
         self.loaded_at = 0
-        self._for_inlining: Any = None
+        self._for_inlining: CodeLibrary | None = None
 
-    def trace(self, module: ir.Module, for_inlining: bool = False) -> Any:
+    def trace(self, module: ir.Module, for_inlining: bool = False) -> object:
         """Add the function to `module` and return the body's facts."""
-        function = ir.Function(
-            module, _signature(self._arity), self._symbol + _INLINE * for_inlining
-        )
+        symbol = self._symbol + _INLINE * for_inlining
+        function = ir.Function(module, _signature(self._arity), symbol)
         function.attributes.add("alwaysinline" if for_inlining else "noinline")
         if not for_inlining:  # or spilled vectors would straddle cache lines
             function.attributes.alignstack = 64
@@ -92,7 +97,7 @@ class Routine:
         return facts
 
     @in_default_mode
-    def compile(self, for_inlining: bool = False) -> tuple[Any, Any, list[Link]]:
+    def compile(self, for_inlining: bool = False) -> tuple["CodeLibrary", object, list[Link]]:
         """Compile without the cache; return Numba's code library, the facts and the links."""
         library = code_generator().create_library(self._symbol)
         if not for_inlining:
@@ -104,8 +109,7 @@ class Routine:
         library.finalize()
         return library, facts, links
 
-    def load(self) -> tuple[int, Any, Any]:
-        """The address, the facts, and the library that keeps the code alive."""
+    def load(self) -> _Loaded:
         if self._loaded is None:
             with tracing(None):
                 found = self._from_disk()
@@ -116,14 +120,14 @@ class Routine:
             self.loaded_at = self._loaded[0]
         return self._loaded
 
-    def _from_disk(self) -> tuple[int, Any, Any] | None:
+    def _from_disk(self) -> _Loaded | None:
         if not (entry := disk.load(self.name, light=True)):
             return None
         object_code, facts, links = entry
         resolve(links)
         return address_in(object_code, self._symbol), facts, None
 
-    def _build(self) -> tuple[int, Any, Any]:
+    def _build(self) -> _Loaded:
         library, facts, links = self.compile()
         object_code = library.serialize_using_object_code()[2][0]
         disk.save(self.name, (object_code, facts, links), light=True)
@@ -133,7 +137,7 @@ class Routine:
     def address(self) -> int:
         return self.load()[0]
 
-    def inline(self, library: Any, *arguments: Vec | int) -> Vec:
+    def inline(self, library: "CodeLibrary", *arguments: Vec | int) -> Vec:
         """Call it from code that Numba is compiling into `library`, which takes in a copy.
 
         A library of its own keeps it clear of that code's fast-math flags.
@@ -172,7 +176,7 @@ def address_of_routine(name: str) -> int:
     return next(routine for routine in ROUTINES if routine.name == name).address
 
 
-def routine(body: Callable[..., Any], variant: str = "") -> Routine:
+def routine(body: Callable[..., _Returned], variant: str = "") -> Routine:
     """Declare a routine, and list it for ahead-of-time compilation."""
     name = f"{body.__module__}.{body.__qualname__}{variant}"
     ROUTINES.append(Routine(name, body.__code__.co_argcount, body))

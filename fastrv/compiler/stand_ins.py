@@ -161,7 +161,7 @@ def floor_of_product(n: Any, x: Any) -> Any:
 class Broadcasting(NamedTuple):
     """What a stand-in for a parameter that broadcasts has, and one for a vector has not."""
 
-    reader: Any
+    reader: object
     # Whether it holds a value for each element of the call.
     is_expanded: Vec
     # Three words, at first 0, that keep its ends from one path to the next.
@@ -198,7 +198,7 @@ class Array:
     def __class__(self) -> type:
         return np.ndarray
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Number]:
         """It counts as iterable, but its items are unknown."""
         raise TypeError("a stand-in cannot be unpacked")
         yield
@@ -227,7 +227,7 @@ class Array:
     def max(self) -> Number:
         return self._ends[1]
 
-    def sum(self, dtype: Any = None) -> Number:
+    def sum(self, dtype: object = None) -> Number:
         return self.fold(constant(0, self.dtype), operator.add)
 
     def astype(self, dtype: DTypeLike, **options: bool) -> Array:
@@ -236,20 +236,20 @@ class Array:
         return self
 
     def __truediv__(self, divisor: Number) -> Array:
-        result = empty(self.size, F64)
+        result = Array(allocate(plain(self.size)), self.size, F64)
         with count_up(0, plain(self.size)) as i:
             Pointer(result.address, F64)[i] = (self[i] / divisor).vec
         return result
 
 
-def empty(length: Any, dtype: np.dtype) -> Any:
+def empty(length: int, dtype: np.dtype) -> np.ndarray:
     """An array of 8-byte items, or a stand-in for one."""
     if is_tracing():
-        return Array(allocate(plain(length)), length, dtype)
+        return Array(allocate(plain(length)), length, dtype)  # type: ignore[return-value]
     return np.empty(length, dtype)
 
 
-def somewhere(predicate: Callable[..., Any], *values: Any, if_so: Any = True) -> Number:
+def somewhere(predicate: Callable[..., object], *values: object, if_so: object = True) -> Number:
     """Whether a predicate without `if` holds for some element. It looks only `if_so`."""
     arrays, looks = [x for x in values if isinstance(x, Array)], word(plain(if_so)) != 0
     count = word(plain(arrays[0].size))

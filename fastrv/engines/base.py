@@ -15,7 +15,7 @@ import copy
 import itertools
 from array import array
 from collections.abc import Sequence
-from typing import Any, Self, TypeAlias
+from typing import Any, Required, Self, TypeAlias, TypedDict, TypeVar
 
 import numpy as np
 from numpy.random import SeedSequence
@@ -38,6 +38,19 @@ GOLDEN = 0x9E3779B97F4A7C15
 # Streams follow one another round a cycle of 2**128 positions, the period of NumPy's PCG64.
 _LAPS, _LAP_MARK = 2**65, (0xFFFFFFFF, 0xFFFFFFFF)
 _serials = itertools.count(1)
+Word = TypeVar("Word", int, Vec)
+_Entropy: TypeAlias = "int | str | list[_Entropy]"
+
+
+class SavedEngine(TypedDict, total=False):
+    name: Required[str]
+    # The arguments of a `SeedSequence`.
+    seed: Required[dict[str, Any]]
+    # An LCG's own.
+    y0: int
+    a: int
+    c: int
+    m: int
 
 
 class Keyed(Record):
@@ -48,7 +61,7 @@ class Keyed(Record):
     key: Vec
 
 
-def scramble(word: Any) -> Any:
+def scramble(word: Word) -> Word:
     """SplitMix64's bijection of a word, on an int or a `Vec`. It keeps 0.
 
     Steele, Lea and Flood (2014), doi:10.1145/2660193.2660195.
@@ -60,10 +73,8 @@ def scramble(word: Any) -> Any:
 
 def load_sites(positions: Vec, salts: Vec, first: Vec, lanes: int) -> tuple[Vec, Vec]:
     """A vector of sparse positions, and what their salts add to a slot."""
-    return (
-        Pointer(positions, U64).load(first, lanes),
-        Pointer(salts, U64).load(first, lanes) * GOLDEN,
-    )
+    places = Pointer(positions, U64).load(first, lanes)
+    return places, Pointer(salts, U64).load(first, lanes) * GOLDEN
 
 
 def seed_sequence(seed: Seed) -> SeedSequence:
@@ -72,9 +83,8 @@ def seed_sequence(seed: Seed) -> SeedSequence:
     if type(seed) is int and seed >= 0:
         return SeedSequence(seed)
     try:
-        return SeedSequence(
-            copy.deepcopy(seed) if isinstance(seed, list | tuple | np.ndarray) else seed
-        )  # type: ignore[arg-type]
+        own = copy.deepcopy(seed) if isinstance(seed, list | tuple | np.ndarray) else seed
+        return SeedSequence(own)
     except (TypeError, ValueError) as error:
         rule = "None, a non-negative integer, a sequence of them or a SeedSequence"
         raise type(error)(f"seed must be {rule} ({error})") from None
@@ -120,10 +130,8 @@ class Engine:
     def _take(self, seed: SeedSequence) -> None:
         # A SeedSequence keeps its caller's list, which may change.
         entropy = seed.entropy
-        self._seed_sequence, self._entropy = (
-            seed,
-            entropy if type(entropy) is int else _plain(entropy),
-        )
+        self._entropy = entropy if type(entropy) is int else _plain(entropy)
+        self._seed_sequence = seed
         # They begin with the key, and also seed NumPy's bit generator.
         self._seed_words = seed.generate_state(8).view(np.uint64)
         if (
@@ -187,36 +195,33 @@ class Engine:
     def _child(self, seed: SeedSequence) -> Self:
         return type(self)(seed)
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self) -> SavedEngine:
         """The JSON-ready form that `_rebuild` reads."""
-        state: dict[str, Any] = dict(self.seed_sequence.state)
+        state = dict(self.seed_sequence.state)
         state["entropy"] = copy.deepcopy(self._entropy)
         state["spawn_key"] = _plain(state["spawn_key"])
         return {"name": type(self).__name__, "seed": state}
 
     @classmethod
-    def _rebuild(cls, description: dict[str, Any]) -> Self:
+    def _rebuild(cls, description: SavedEngine) -> Self:
         return cls(saved_seed(description))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self)._rebuild, (self._describe(),)
 
     def __repr__(self) -> str:
-        seed = self.seed_sequence
-        if seed.spawn_key:
-            return (
-                f"{type(self).__name__}(SeedSequence({self._entropy}, spawn_key={seed.spawn_key}))"
-            )
+        if key := self.seed_sequence.spawn_key:
+            return f"{type(self).__name__}(SeedSequence({self._entropy}, spawn_key={key}))"
         return f"{type(self).__name__}({self._entropy})"
 
 
-def saved_seed(description: dict[str, Any]) -> SeedSequence:
+def saved_seed(description: SavedEngine) -> SeedSequence:
     if description["seed"]["entropy"] is None:
         raise ValueError("the saved seed has no entropy")
     return SeedSequence(**copy.deepcopy(description["seed"]))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any) -> _Entropy:
     if isinstance(value, (int, np.integer)):
         return int(value)
     return value if isinstance(value, str) else [_plain(item) for item in value]

@@ -2,17 +2,17 @@
 
 import math
 import operator
-from typing import Any, Self
+from typing import Self, SupportsIndex
 
 import numpy as np
 from numpy.random import SeedSequence
 
-from .base import MARGIN, Engine, saved_seed
+from .base import MARGIN, Engine, SavedEngine, saved_seed
 from .lcg_routines import ROUTINES
 from .modular import Modulus, kind_of
 
 
-def _whole(name: str, value: Any, low: int, high: float, rule: str) -> int:
+def _whole(name: str, value: SupportsIndex, low: int, high: float, rule: str) -> int:
     try:
         number = operator.index(value)
     except TypeError:
@@ -149,11 +149,11 @@ class LCG(Engine):
         child.seed_sequence = seed
         return child
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self) -> SavedEngine:
         return super()._describe() | {"y0": self._seed, "a": self._a, "c": self._c, "m": self._m}
 
     @classmethod
-    def _rebuild(cls, description: dict[str, Any]) -> Self:
+    def _rebuild(cls, description: SavedEngine) -> Self:
         engine = cls(description["y0"], a=description["a"], c=description["c"], m=description["m"])
         engine.seed_sequence = saved_seed(description)
         return engine

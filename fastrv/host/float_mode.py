@@ -11,9 +11,10 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Given = ParamSpec("_Given")
+_Result = TypeVar("_Result")
 
 # From its bits: arithmetic could flush it.
 TINIEST: float = struct.unpack("<d", struct.pack("<q", 1))[0]
@@ -29,11 +30,11 @@ def is_default_mode(tiniest: Any = TINIEST, one: Any = _ONE) -> Any:
 
 
 @cache
-def _c_library() -> Any:
+def _c_library() -> ctypes.CDLL:
     return ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
 
 
-def _use_default_mode() -> Callable[[], Any]:
+def _use_default_mode() -> Callable[[], object]:
     """Returns the function that switches back."""
     library = _c_library()
     if sys.platform == "win32":
@@ -65,12 +66,12 @@ def default_mode() -> Iterator[None]:
             restore()
 
 
-def in_default_mode(function: _Function) -> _Function:
+def in_default_mode(function: Callable[_Given, _Result]) -> Callable[_Given, _Result]:
     @wraps(function)
-    def guarded(*arguments: Any, **options: Any) -> Any:
+    def guarded(*arguments: _Given.args, **options: _Given.kwargs) -> _Result:
         if is_default_mode():
             return function(*arguments, **options)
         with default_mode():
             return function(*arguments, **options)
 
-    return guarded  # type: ignore[return-value]
+    return guarded

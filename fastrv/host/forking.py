@@ -85,7 +85,7 @@ class cached_property(Generic[_Value]):
     def __get__(self, instance: None, owner: type) -> Self: ...
     @overload
     def __get__(self, instance: object, owner: type) -> _Value: ...
-    def __get__(self, instance: object, owner: type) -> Any:
+    def __get__(self, instance: object, owner: type) -> Self | _Value:
         if instance is None:
             return self
         return vars(instance).setdefault(self._function.__name__, self._function(instance))

@@ -8,7 +8,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def silenced() -> Iterator[None]:
     """Ignore Python's warnings and NumPy's floating-point errors, in this thread alone."""
     pattern = _FromThisThread()
     rule = "ignore", pattern, Warning, None, 0
-    filters: Any = warnings.filters
+    filters = cast(list[object], warnings.filters)
     filters.insert(0, rule)
     try:
         with np.errstate(all="ignore"):

@@ -7,7 +7,7 @@ Walker (1977), doi:10.1145/355744.355749; set-up after Vose (1991), doi:10.1109/
 
 from __future__ import annotations
 
-from typing import Any
+import numpy as np
 
 from ..compiler.routine import routine
 from ..compiler.stand_ins import empty, plain
@@ -84,7 +84,7 @@ def build_alias_table(weights: Vec, count: Vec, first: Vec, table: Vec, scratch:
         shares[word(order[i])] = order[i].to(U64)
 
 
-def alias_table(weights: Any, first: int) -> Any:
+def alias_table(weights: np.ndarray, first: int) -> np.ndarray:
     """The table for values from `first` on. The greatest float64 weight must be of order 1."""
     count = weights.size
     columns = 2 * count if is_tracing() else 1 << max(1, (count - 1).bit_length())

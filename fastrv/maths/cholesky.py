@@ -5,7 +5,7 @@ Higham, "Analysis of the Cholesky decomposition of a semi-definite matrix" (1990
 
 from __future__ import annotations
 
-from typing import Any
+import numpy as np
 
 from ..compiler.routine import routine
 from ..compiler.stand_ins import empty, plain, standing_for
@@ -73,7 +73,7 @@ def _factor(given: Vec, d: Vec, out: Vec, scratch: Vec) -> Vec:
     return d
 
 
-def factor_transposed(cov: Any) -> tuple[Any, Any]:
+def factor_transposed(cov: np.ndarray) -> tuple[np.ndarray, int]:
     """F with ``F.T @ F == cov``, triangular unless it pivots, and the number of its nonzero rows.
 
     `cov` must be a contiguous float64 matrix.
@@ -92,5 +92,5 @@ def _is_symmetric(given: Vec, d: Vec) -> Vec:
     return word(1)
 
 
-def is_finite_and_symmetric(cov: Any) -> bool:
+def is_finite_and_symmetric(cov: np.ndarray) -> bool:
     return bool(standing_for(_is_symmetric(plain(cov), plain(cov.shape[0]))))

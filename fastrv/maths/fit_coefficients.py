@@ -5,12 +5,13 @@ The coefficients are part of the stream: other values change what a seed gives.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import mpmath as mp
 
 
-def _fit(function: Callable[[Any], Any], low: Any, high: Any, terms: int) -> list[float]:
+def _fit(
+    function: Callable[[mp.mpf], mp.mpf], low: mp.mpf, high: mp.mpf, terms: int
+) -> list[float]:
     """Chebyshev interpolation, which is within a bit or so of the minimax polynomial."""
     angles = [mp.pi * (2 * i + 1) / (2 * terms) for i in range(terms)]
     nodes = [(mp.mpf(low) + high) / 2 + (mp.mpf(high) - low) / 2 * mp.cos(a) for a in angles]
@@ -18,26 +19,26 @@ def _fit(function: Callable[[Any], Any], low: Any, high: Any, terms: int) -> lis
     return [float(c) for c in mp.lu_solve(powers, mp.matrix([function(x) for x in nodes]))]
 
 
-def _atanh(z: Any) -> Any:
+def _atanh(z: mp.mpf) -> mp.mpf:
     return 2 * (mp.atanh(mp.sqrt(z)) / mp.sqrt(z) - 1) / z
 
 
-def _sine(z: Any) -> Any:
+def _sine(z: mp.mpf) -> mp.mpf:
     return (mp.sinpi(mp.sqrt(z) / 2) / mp.sqrt(z) - mp.pi / 2) / z
 
 
-def _cosine(z: Any) -> Any:
+def _cosine(z: mp.mpf) -> mp.mpf:
     return (mp.cospi(mp.sqrt(z) / 2) - 1) / z
 
 
-def _probit(w: Any) -> Any:
+def _probit(w: mp.mpf) -> mp.mpf:
     """z / (2p - 1) at the normal quantile z of p, where w = -log(4p(1 - p))."""
     x = mp.sqrt(-mp.expm1(-w))
     log_tail = -w - mp.log(2 * (1 + x))
     return mp.findroot(lambda z: mp.log(mp.ncdf(-z)) - log_tail, mp.sqrt(2 * w)) / x
 
 
-def _probit_over_root(log_w: Any) -> Any:
+def _probit_over_root(log_w: mp.mpf) -> mp.mpf:
     return _probit(mp.exp(log_w)) / mp.exp(log_w / 2)
 
 

@@ -78,9 +78,8 @@ class Batch:
             place = positions, 0, 0
         elements = (0, address_of(indices)) if isinstance(indices, np.ndarray) else (indices, 0)
         head = self.engine._native.address, self.slot, self.count
-        return _JOB.pack(
-            *head, *place, *elements, len(self.shape), shape.address, 0, space, 0, 0
-        ), shape
+        job = _JOB.pack(*head, *place, *elements, len(self.shape), shape.address, 0, space, 0, 0)
+        return job, shape
 
     def rows(self, parameter: np.ndarray) -> np.ndarray:
         """These elements' values of a vector parameter, as rows."""

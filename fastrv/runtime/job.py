@@ -8,11 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from ..compiler.records import Record, Space
 from ..compiler.routine import call
-from ..engines.base import GOLDEN, scramble
+from ..engines.base import GOLDEN, Word, scramble
 from ..simd.flow import Locals, count_up, if_else, return_if, while_any
 from ..simd.memory import Pointer, on_stack
 from ..simd.vec import I64, U64, Vec, minimum, where, word
@@ -24,7 +23,7 @@ _BLOCK_BITS = 32
 _BLOCK = 2**_BLOCK_BITS
 
 
-def child_of(slot: Any, index: Any) -> Any:
+def child_of(slot: Word, index: Word | int) -> Word:
     """An even slot, far from all others, for the `index`-th part of a sampler."""
     if isinstance(slot, Vec):
         slot, index = slot.view(U64), word(index).view(U64)
@@ -103,10 +102,8 @@ class Job(Record):
                 with dense:
                     start = (self.start + at.done) & (_BLOCK - 1)
                     at.block = (self.start + at.done) >> _BLOCK_BITS
-                    at.rows, cells.start = (
-                        minimum(self.count - at.done, _BLOCK - start),
-                        start * width,
-                    )
+                    rows = minimum(self.count - at.done, _BLOCK - start)
+                    at.rows, cells.start = rows, start * width
                 with sparse:
                     at.block, at.rows = own[at.done] >> _BLOCK_BITS, word(0)
 
@@ -128,5 +125,5 @@ class Job(Record):
             at.done += at.rows
 
 
-def spread_space(cells: Any) -> Any:
+def spread_space(cells: Word) -> Word:
     return 16 * cells + 192

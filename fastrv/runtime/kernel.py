@@ -9,18 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..compiler.records import Packed
-from ..simd.vec import F64
+from ..simd.vec import F64, Vec
 from .batch import Batch
 from .layout import CHUNK
 from .parameters import array_parameter, column_parameter, constant_parameter, drawn_parameter
 from .plan import UNBUFFERED_CHUNK, Diagnosis, Plan
 from .tile_loop import Buffers, KernelNode, run_kernel
 
+_Argument = Packed | np.ndarray | Plan | float
+
 
 class CompiledKernel(NamedTuple):
     """A kernel's address, and what tracing found out about it."""
 
-    address: Any
+    address: int | Vec
     rows: int
     dtype: np.dtype
     outputs: int
@@ -33,7 +35,7 @@ def _own_space(rows: int, columns: int) -> int:
     return Buffers(0, rows, columns).end + 64
 
 
-def parameter_for(argument: Any, dtype: np.dtype, child: int) -> Packed | None:
+def parameter_for(argument: _Argument, dtype: np.dtype, child: int) -> Packed | None:
     """None if Python must supply the values."""
     if isinstance(argument, Packed):
         return argument
@@ -76,10 +78,7 @@ class Kernel(Plan):
         varying = any(not isinstance(x, int | float) or x != x for x, _ in numbers)
         self._compiled = compiled = load(varying)
         self._scalars = Packed(
-            [
-                x if dtype is None else 0 if varying else x * 1.0 if dtype is F64 else x
-                for x, dtype in pairs
-            ]
+            [x if d is None else 0 if varying else x * 1.0 if d is F64 else x for x, d in pairs]
         )
         self._flags, self._columns = slot_flags, numbers if varying else []
         self._parameters = [parameter_for(*column, j) for j, column in enumerate(self._columns)]

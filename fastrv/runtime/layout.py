@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -34,7 +33,9 @@ def _boxes(array: np.ndarray, start: int, stop: int) -> Iterator[np.ndarray]:
         yield from _boxes(array[last], 0, tail)
 
 
-def _pairs(array: np.ndarray, start: int, flat: np.ndarray) -> Iterator[tuple[Any, Any]]:
+def _pairs(
+    array: np.ndarray, start: int, flat: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     done = 0
     for box in _boxes(array, start, start + flat.size):
         yield box, flat[done : done + box.size].reshape(box.shape)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -102,11 +101,8 @@ class _Layout:
     """An array broadcast to a job's shape."""
 
     def __init__(self, parameter: Parameter, job: Job, itemsize: int) -> None:
-        self._ndim, self._shape, self._strides = (
-            job.ndim,
-            Pointer(job.shape, I64),
-            on_stack(MOST_AXES),
-        )
+        self._ndim, self._shape = job.ndim, Pointer(job.shape, I64)
+        self._strides = on_stack(MOST_AXES)
         self._data, missing = parameter.source, job.ndim - parameter.ndim
         return_if(missing < 0, MISMATCH)
         # The values repeat after `period`, and are `flat` if they follow one another till then.
@@ -177,7 +173,9 @@ def _reading(stored: np.dtype, dtype: np.dtype) -> Routine:
     return routine(read, f"{stored}{dtype}")
 
 
-def _table(make: Callable[[np.dtype, np.dtype], Routine], *kinds: np.dtype) -> dict[Any, Routine]:
+def _table(
+    make: Callable[[np.dtype, np.dtype], Routine], *kinds: np.dtype
+) -> dict[tuple[np.dtype, np.dtype], Routine]:
     pairs = itertools.product(kinds, (F64, I64))
     return {(a, b): make(a, b) for a, b in pairs if a.kind != "f" or b.kind == "f"}
 
@@ -186,19 +184,17 @@ READERS = _table(_reading, F64, F32, I64, I32, U8) | {(U64, I64): _reading(U64, 
 _DRAWERS = _table(_drawing, F64, F32, I64, U64)
 
 
-def constant_parameter(value: Any, dtype: np.dtype) -> Packed:
-    return Parameter.pack(
-        read=_constant.pointer,
-        source=value + 0.0 if dtype == F64 and isinstance(value, int) else value,
-    )
+def constant_parameter(value: float, dtype: np.dtype) -> Packed:
+    source = value + 0.0 if dtype == F64 and isinstance(value, int) else value
+    return Parameter.pack(read=_constant.pointer, source=source)
 
 
-def column_parameter(values: Any) -> Packed:
+def column_parameter(values: np.ndarray | int) -> Packed:
     """One value for each element of the call."""
     return Parameter.pack(read=read_column.pointer, source=values)
 
 
-def array_parameter(array: Any, dtype: np.dtype) -> Any:
+def array_parameter(array: np.ndarray, dtype: np.dtype) -> Packed | None:
     """None if native code cannot read the array."""
     if isinstance(array, Array) and array.parameter:
         return array.parameter.reader if array.dtype == dtype else None

@@ -64,9 +64,8 @@ def retrying(attempt: Attempt, source: Plan, advice: str, calls_user: bool = Fal
                 else:
                     numbers = np.tile(np.arange(number, number + tries), len(elements))
                     values, accepted = attempt(later.subset(elements.repeat(tries), numbers))
-                    firsts = accepted.reshape(-1, tries).argmax(axis=1) + np.arange(
-                        0, len(values), tries
-                    )
+                    starts = np.arange(0, len(values), tries)
+                    firsts = accepted.reshape(-1, tries).argmax(axis=1) + starts
                     rows[elements], accepted = values[firsts], accepted[firsts]
                 waiting = _still_waiting(accepted, elements, pending, waiting)
             proposals += pending.size * tries

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ..compiler.records import Space
 from ..compiler.routine import MAX_LANES, call, routine
 from ..engines.base import MARGIN, ROW_STRIDE, TILE, Keyed
@@ -45,7 +43,7 @@ class KernelNode(Node):
 class Buffers:
     """The working memory of the loops. A row has room for a tile and its margins."""
 
-    def __init__(self, start: Any, rows: Any, columns: Any) -> None:
+    def __init__(self, start: Vec | int, rows: Vec | int, columns: Vec | int) -> None:
         space, self.even_rows = Space(start), rows + (rows & 1)
         # A bit for each element of a tile, and of a round of retries, that was rejected.
         self.failures, self.retry_failures = space.take(TILE // 8), space.take(TILE // 8)

@@ -1,8 +1,7 @@
 """Branches, loops and variables for traced code."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
@@ -52,7 +51,9 @@ def return_if(condition: Vec, result: Vec | int) -> None:
 
 
 @contextmanager
-def if_else(condition: Vec) -> Iterator[tuple[Any, Any]]:
+def if_else(
+    condition: Vec,
+) -> Iterator[tuple[AbstractContextManager[None], AbstractContextManager[None]]]:
     """Yields two blocks to enter with `with`, in order."""
     with builder().if_else(condition.value) as sides:
         yield sides

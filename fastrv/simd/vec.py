@@ -7,9 +7,9 @@ is the same for every CPU and every vector width.
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -20,10 +20,11 @@ U64, U32 = np.dtype("uint64"), np.dtype("uint32")
 U8, BOOL = np.dtype("uint8"), np.dtype("bool")
 
 Operand: TypeAlias = "Vec | float"
+_Operator: TypeAlias = "Callable[[Vec, Operand], Vec]"
 
 
 class _Tracing(threading.local):
-    target: Any = None
+    target: ir.IRBuilder | None = None
 
 
 _tracing = _Tracing()
@@ -55,7 +56,7 @@ def llvm_type(dtype: np.dtype, lanes: int = 1) -> ir.Type:
     return element if lanes == 1 else ir.VectorType(element, lanes)
 
 
-def _arithmetic(floating: str, signed: str, unsigned: str = "", *, swap: bool = False) -> Any:
+def _arithmetic(floating: str, signed: str, unsigned: str = "", *, swap: bool = False) -> _Operator:
     def operation(self: Vec, other: Operand) -> Vec:
         a, b = align(other, self) if swap else align(self, other)
         name = {"f": floating, "u": unsigned or signed}.get(a.dtype.kind, signed)
@@ -64,7 +65,7 @@ def _arithmetic(floating: str, signed: str, unsigned: str = "", *, swap: bool = 
     return operation
 
 
-def _comparison(symbol: str) -> Any:
+def _comparison(symbol: str) -> _Operator:
     def operation(self: Vec, other: Operand) -> Vec:
         a, b = align(self, other)
         floating = "fcmp_unordered" if symbol == "!=" else "fcmp_ordered"
@@ -90,7 +91,7 @@ class Vec:
     __lshift__, __rshift__ = _arithmetic("", "shl"), _arithmetic("", "ashr", "lshr")
     __rand__, __ror__ = __and__, __or__
     __lt__, __le__, __gt__, __ge__ = (_comparison(s) for s in ("<", "<=", ">", ">="))
-    __eq__, __ne__ = _comparison("=="), _comparison("!=")
+    __eq__, __ne__ = _comparison("=="), _comparison("!=")  # type: ignore[assignment]
 
     def __neg__(self) -> Vec:
         return self.holding(builder().fneg(self.value)) if self.dtype.kind == "f" else 0 - self

@@ -5,11 +5,12 @@ BLAS orders its sums by CPU and by the number of rows. Here every sum runs in in
 
 from __future__ import annotations
 
-from typing import Any
+import numpy as np
 
 from ...compiler.records import Space
 from ...compiler.routine import has_avx512, routine
 from ...compiler.stand_ins import empty, plain
+from ...engines.base import Word
 from ...simd.flow import Variable, count_up, if_any
 from ...simd.memory import Pointer, copy_bytes
 from ...simd.vec import F64, I64, Vec, fma, maximum, where, word
@@ -55,10 +56,8 @@ class _AffineNode(Node):
 @routine
 def _cut(shift: Vec, matrix: Vec, depth: Vec, width: Vec, panels: Vec, lengths: Vec) -> None:
     with count_up(0, width, _COLUMNS) as first:
-        panel, length = (
-            Pointer(panels, F64) + first * (depth + 1),
-            Pointer(lengths, I64) + (first >> 3),
-        )
+        panel = Pointer(panels, F64) + first * (depth + 1)
+        length = Pointer(lengths, I64) + (first >> 3)
         length[0] = 0
         with count_up(0, depth + 1) as k, count_up(0, _COLUMNS) as j:
             row = Pointer(where(k == 0, shift, matrix + 8 * (k - 1) * width), F64)
@@ -68,7 +67,7 @@ def _cut(shift: Vec, matrix: Vec, depth: Vec, width: Vec, panels: Vec, lengths: 
                 length[0] = where(row[first + j] != 0.0, k, length[0])
 
 
-def _sizes(rows: Any, depth: Any, width: Any) -> tuple[Any, Any]:
+def _sizes(rows: Word, depth: Word, width: Word) -> tuple[Word, Word]:
     """The bytes for the inputs, and for the last rows of the result."""
     return 8 * (rows + _MOST_ROWS) * depth, 8 * (3 * _MOST_ROWS + 1) * (width + 1)
 
@@ -76,11 +75,8 @@ def _sizes(rows: Any, depth: Any, width: Any) -> tuple[Any, Any]:
 @routine
 def _map_rows(address: Vec, job_address: Vec, out: Vec) -> None:
     node, job = _AffineNode(address), Job(job_address)
-    depth, width, matrix = (
-        node.depth,
-        node.width,
-        (node.depth, node.panels, node.lengths, node.width),
-    )
+    depth, width = node.depth, node.width
+    matrix = node.depth, node.panels, node.lengths, node.width
     space = Space(job.space)
     z, last = map(space.take, _sizes(node.rows, depth, width))
     with job.pieces(node.rows, space.end) as (low, part):
@@ -102,7 +98,7 @@ class Affine(Plan):
     It holds the matrix as panels of eight columns, each without its trailing rows of zeros.
     """
 
-    def __init__(self, source: Plan, shift: Any, matrix: Any) -> None:
+    def __init__(self, source: Plan, shift: np.ndarray, matrix: np.ndarray) -> None:
         depth, self.width = matrix.shape
         count = (self.width + _COLUMNS - 1) // _COLUMNS
         panels, lengths = empty(count * (depth + 1) * _COLUMNS, F64), empty(count, I64)

@@ -67,11 +67,8 @@ def _fill_group(
     """The elements `members` of the piece get values from part j, on the sparse path."""
     space = Space(piece.space)
     positions, salts, indices = (Pointer(space.take(8 * node.rows), I64) for _ in range(3))
-    values, start, first = (
-        Pointer(space.take(8 * node.rows * node.width), I64),
-        piece.start,
-        piece.first,
-    )
+    values = Pointer(space.take(8 * node.rows * node.width), I64)
+    start, first = piece.start, piece.first
     with if_else(piece.positions == 0) as (dense, sparse):
         with dense, count_up(0, count) as i:
             positions[i], salts[i] = start + word(members[i]), 0
@@ -123,10 +120,8 @@ def _sort_by_counting(
 def _mix(address: Vec, job_address: Vec, out: Vec) -> None:
     node, job = _Combining(address).copy(), Job(job_address)
     space = Space(job.space)
-    chosen, order = (
-        Pointer(space.take(8 * node.piece), I64),
-        Pointer(space.take(4 * node.piece + 4), I32),
-    )
+    chosen = Pointer(space.take(8 * node.piece), I64)
+    order = Pointer(space.take(4 * node.piece + 4), I32)
     ends = Pointer(space.take(8 * node.count), I64)
     with job.pieces(node.piece, space.end) as (low, piece):
         count, at = piece.count, Locals(start=0)

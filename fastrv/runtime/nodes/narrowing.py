@@ -17,13 +17,11 @@ from ..job import OVERFLOW, Job, Node
 from ..plan import Plan
 
 # A dtype's code is its place here. Code 0 stands for none, or for any other.
-DTYPES: list[Any] = [
-    None,
-    *map(np.dtype, ("f8", "f4", "i8", "i4", "i2", "i1", "u8", "u4", "u2", "u1", "?")),
-]
+_NAMES = "f8", "f4", "i8", "i4", "i2", "i1", "u8", "u4", "u2", "u1", "?"
+DTYPES: list[Any] = [None, *map(np.dtype, _NAMES)]
 
 
-def code_of(dtype: Any) -> int:
+def code_of(dtype: np.dtype) -> int:
     return next((code for code in range(1, len(DTYPES)) if DTYPES[code] == dtype), 0)
 
 

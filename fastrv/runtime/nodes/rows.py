@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ...compiler.routine import routine
@@ -16,7 +14,7 @@ from ..layout import CHUNK
 from ..plan import UNBUFFERED_CHUNK, InPython, Plan
 
 
-def rows_in(cells: int, width: Any) -> Any:
+def rows_in(cells: int, width: int) -> int:
     """How many rows to take at once, to have about so many cells."""
     return (cells - 1) // (width + (width == 0)) + 1
 
@@ -38,13 +36,11 @@ def _fill_rows(address: Vec, job_address: Vec, out: Vec) -> None:
 class Rows(Plan):
     """`cells` independent values of `source` for each element. Its arrays run along a row."""
 
-    def __init__(self, source: Plan, cells: Any) -> None:
+    def __init__(self, source: Plan, cells: int) -> None:
         rows = rows_in(CHUNK, cells)
         self.dtype, self.width = source.dtype, cells * source.width
-        self.chunk, self.space = (
-            rows_in(UNBUFFERED_CHUNK, cells),
-            spread_space(rows * cells) + source.space,
-        )
+        self.chunk = rows_in(UNBUFFERED_CHUNK, cells)
+        self.space = spread_space(rows * cells) + source.space
         self.node = _RowsNode.pack(
             fill=_fill_rows.pointer,
             source=source.node,

@@ -6,7 +6,6 @@ The caller takes pieces too, and does not wait for a worker that has yet to wake
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -45,7 +44,7 @@ class Work(Record):
     stride: Vec
 
 
-def fields_of(plan: Plan) -> dict[str, Any]:
+def fields_of(plan: Plan) -> dict[str, object]:
     given = {name: getattr(plan, name) for name in Work._fields if name != "stride"}
     return given | {"stride": plan.width * plan.dtype.itemsize}
 
@@ -121,10 +120,8 @@ def _lead(task: _Task) -> Vec:
                 c_call("PyEval_RestoreThread", thread)
                 at.raised = c_call("PyErr_CheckSignals") & 1
                 # A child that the handler forked has no workers to wait for.
-                return_if(
-                    Pointer(fork_mark(), I64)[0] != mark,
-                    where(at.raised != 0, word(RAISED), UNEXPLAINED),
-                )
+                has_forked = Pointer(fork_mark(), I64)[0] != mark
+                return_if(has_forked, where(at.raised != 0, word(RAISED), UNEXPLAINED))
                 c_call("PyEval_SaveThread")
                 at.heard = nanoseconds()
                 with if_any(at.raised != 0):
