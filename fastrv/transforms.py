@@ -125,9 +125,8 @@ def split_digits(u: ArrayLike, k: int = 2, base: int = 2) -> np.ndarray:
     ndarray
         With a last axis of length `k`.
     """
-    u = np.asarray(
-        Rule("in [0, 1)", "{0} is out of range", 0.0, 1 - 2.0**-53, allows_nan=False)("u", u), float
-    )
+    rule = Rule("in [0, 1)", "{0} is out of range", 0.0, 1 - 2.0**-53, allows_nan=False)
+    u = np.asarray(rule("u", u), float)
     k, base = whole_number("k", k, 1), whole_number("base", base, 2)
     digits = max(n for n in range(53) if base**n <= 2**52)
     if k > digits:

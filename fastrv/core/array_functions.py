@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..maths import elementary
@@ -17,7 +15,7 @@ def _exp(draw: Draw, x: Vec) -> Vec:
     return elementary.exp(x)
 
 
-def exp(x: Any) -> Any:
+def exp(x: np.ndarray) -> np.ndarray:
     if not isinstance(x, np.ndarray):  # a value being compiled, whose exp is this one
         return np.exp(x)
     return _exp(x).evaluate(x.shape)

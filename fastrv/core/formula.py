@@ -51,7 +51,7 @@ class Formula(Step):
     is_quick = False
 
     def __init__(
-        self, function: Callable[..., Any], name: str = "", dtypes: Sequence[Any] = ()
+        self, function: Callable[..., Any], name: str = "", dtypes: Sequence[np.dtype | None] = ()
     ) -> None:
         """A stock formula's `name`, `dtypes` and flags come from its definition."""
         self.function, self.name, self.dtypes = function, name, dtypes
@@ -160,7 +160,7 @@ class Formula(Step):
         )
 
 
-def quick(function: Callable[..., Any]) -> Formula:
+def quick(function: Callable[..., Vec | tuple[Vec, ...]]) -> Formula:
     """A formula that costs little more than its words do."""
     formula = Formula(function)
     formula.is_quick = True

@@ -12,10 +12,10 @@ import sys
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, SupportsIndex, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from ..compiler.array_scans import ends_of
 from ..compiler.paths import refuse
@@ -27,11 +27,13 @@ from ..simd.vec import is_tracing
 INT64_MAX = 2**63 - 1
 
 # A parameter as a distribution keeps it: a number, or else an array.
-Reals: TypeAlias = float | Any
-Wholes: TypeAlias = int | Any
+Reals: TypeAlias = float | np.ndarray
+Wholes: TypeAlias = int | np.ndarray
+_Result = TypeVar("_Result")
+_Kind: TypeAlias = DTypeLike | None
 
 
-def as_numbers(name: str, value: Any, kind: type = float) -> Any:
+def as_numbers(name: str, value: object, kind: type = float) -> Any:
     """A Python float or int, or an array that NumPy would read as one of float64 or int64."""
     if isinstance(value, Number | Array):
         return value
@@ -52,7 +54,7 @@ def as_numbers(name: str, value: Any, kind: type = float) -> Any:
     return array if array.ndim else kind(array)
 
 
-def extremes(value: Any) -> tuple[Any, ...]:
+def extremes(value: Reals) -> tuple[float, ...]:
     """The least and the greatest value, and NaN if there is one. Empty for an empty array."""
     if not isinstance(value, np.ndarray):
         return (value,)
@@ -66,15 +68,17 @@ def extremes(value: Any) -> tuple[Any, ...]:
     return np.fmin.reduce(distinct, None).item(), np.fmax.reduce(distinct, None).item(), math.nan
 
 
-def smallest(value: Any, default: float = math.inf) -> Any:
+def smallest(value: Reals, default: float = math.inf) -> float:
     return value.min() if isinstance(value, Array) else min(extremes(value), default=default)
 
 
-def largest(value: Any, default: float = 0) -> Any:
+def largest(value: Reals, default: float = 0) -> float:
     return value.max() if isinstance(value, Array) else max(extremes(value), default=default)
 
 
-def over_chunks(function: Callable[..., Any], *values: Any, dtype: Any = np.float64) -> list[Any]:
+def over_chunks(
+    function: Callable[..., _Result], *values: Reals, dtype: _Kind = np.float64
+) -> list[_Result]:
     """`function` of successive chunks of the broadcast values, converted to `dtype`."""
     if not any(isinstance(value, np.ndarray) for value in values):
         return [function(*values)]
@@ -85,7 +89,7 @@ def over_chunks(function: Callable[..., Any], *values: Any, dtype: Any = np.floa
         return [function(*chunk) if len(values) > 1 else function(chunk) for chunk in chunks]
 
 
-def _at_a_corner(predicate: Callable[..., Any], values: Sequence[Any], dtype: Any) -> Any:
+def _at_a_corner(predicate: Callable[..., object], values: Sequence[Reals], dtype: _Kind) -> object:
     """Whether it holds for some choice among the parameters' ends, or those are not known."""
     ends = [extremes(value) for value in values]
     if not is_tracing():
@@ -97,7 +101,7 @@ def _at_a_corner(predicate: Callable[..., Any], values: Sequence[Any], dtype: An
 
 
 def anywhere(
-    predicate: Callable[..., Any], *values: Any, dtype: Any = np.float64, at_ends: bool = False
+    predicate: Callable[..., Any], *values: Reals, dtype: _Kind = np.float64, at_ends: bool = False
 ) -> bool:
     """Whether a predicate of several parameters holds for some element.
 
@@ -113,7 +117,7 @@ def anywhere(
     return any(over_chunks(lambda *chunk: predicate(*chunk).any(), *values, dtype=dtype))
 
 
-def is_scalar(*values: Any) -> bool:
+def is_scalar(*values: object) -> bool:
     return not any(isinstance(value, np.ndarray) for value in values)
 
 
@@ -154,7 +158,7 @@ class Rule:
         # Adding 0.0 turns -0.0 into 0.0, so that equal arguments give equal bits.
         return value + 0.0 if type(value) is float else value
 
-    def _refuse(self, name: str, value: Any, offender: Any) -> None:
+    def _refuse(self, name: str, value: Reals, offender: float) -> None:
         violation = self.too_large if self.too_large and offender > self.high else self.violation
         if isinstance(value, np.ndarray):
             violation = violation.replace("is NaN", "contains NaNs")
@@ -175,7 +179,7 @@ class Unchecked(Rule):
         return value
 
 
-def _is_negative_zero(x: Any) -> Any:
+def _is_negative_zero(x: Reals) -> np.ndarray | np.bool:
     return (x == 0) & np.signbit(x)
 
 
@@ -214,7 +218,7 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     return value
 
 
-def whole_number(name: str, value: Any, least: int = 0) -> int:
+def whole_number(name: str, value: SupportsIndex, least: int = 0) -> int:
     try:
         number = operator.index(value)
     except TypeError:

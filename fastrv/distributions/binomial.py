@@ -6,7 +6,6 @@ Large means use BTRS: Hoermann (1993), doi:10.1080/00949659308811496.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,7 +32,7 @@ def _search(u: Vec, active: Vec, n: Vec, p: Vec) -> Vec:
     return search_upward(u, active, at_zero, lambda k: (n - k) * (odds * (1.0 / (k + 1.0))))
 
 
-def hat_for(deviation: Any, p: Any) -> Hat:
+def hat_for(deviation: Vec, p: Vec) -> Hat:
     """Its area is relative to the pmf at the mode."""
     b = 1.15 + 2.53 * deviation
     inverse = 1.0 / b

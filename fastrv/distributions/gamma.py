@@ -5,7 +5,7 @@ Marsaglia and Tsang (2000), doi:10.1145/358407.358414.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,7 +31,7 @@ class Parts(NamedTuple):
     shape: Vec
 
 
-def needs_boost(*parameters: Any, per_shape: float = 1.0) -> bool:
+def needs_boost(*parameters: object, per_shape: float = 1.0) -> bool:
     """Whether to compile in the step for shapes below 1. Arrays decide it element by element."""
     return not all(isinstance(x, float) and x >= per_shape for x in parameters)
 

@@ -5,8 +5,6 @@ Lemire, "Fast random integer generation in an interval" (2019), doi:10.1145/3230
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -71,7 +69,7 @@ def _any_range(draw: Draw, low: Int, high: Int, excluded: Int) -> Vec:
 class _Bound(Rule):
     """Integers of any size. Floats are truncated, as NumPy truncates them."""
 
-    def __call__(self, name: str, value: Any) -> Any:
+    def __call__(self, name: str, value: object) -> Wholes | Number | Array:
         if type(value) is int or isinstance(value, Number | Array):
             return value
         try:

@@ -49,7 +49,7 @@ class Lognormal(Distribution):
         if varying:
             return _from_normal(recipe_of(Normal()), self.mean, self.sigma)
         # The flag only saves work: it changes no value.
-        moderate = abs(self.mean) + 9 * self.sigma < 700
+        moderate = abs(self.mean) + 9 * self.sigma < 700  # type: ignore[operator]
         return paired(_pair(self.mean, self.sigma, moderate=moderate), BOX_MULLER)
 
     def to_scipy(self) -> Frozen:

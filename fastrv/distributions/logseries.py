@@ -34,7 +34,7 @@ def _logseries(draw: Draw, p: Vec) -> Vec:
     return saturated(floor(log_regular(draw.uniform()) / log_ratio) + 1.0)
 
 
-def _log_mass(p: float, k: np.ndarray) -> np.ndarray:
+def _log_mass(p: Reals, k: np.ndarray) -> np.ndarray:
     return k * np.log(p) - np.log(k * -np.log1p(-p))
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,7 +55,7 @@ def _inversion(draw: Draw, loc: Vec, scale: Vec) -> Vec:
     return fma(scale, normal_quantile(draw.uniform()), loc)
 
 
-def under_exp(t: Any) -> Any:
+def under_exp(t: Vec) -> Vec:
     """Less than `SQUEEZE_GAP` below exp(-t), up to `SQUEEZE_END`: a Taylor cubic to the eighth."""
     bound = 1.0 - t * (1 / 8 - t * (1 / 128 - t * (1 / 3072)))
     for _ in range(3):

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,7 +32,7 @@ TABLES_BELOW = 64.0
 _TABLE_BITS = 8
 
 
-def hat_for(deviation: Any) -> Hat:
+def hat_for(deviation: Vec) -> Hat:
     b = 0.931 + 2.53 * deviation
     area, box = 1.1239 + 1.1328 / (b - 3.4), 0.9277 - 3.6224 / (b - 2.0)
     # With the paper's constants the pmf pokes up to 0.3% through the hat, for means below 3,000.

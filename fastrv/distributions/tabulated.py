@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from functools import reduce
 from operator import or_
-from typing import Any
 
 import numpy as np
 
 from ..compiler.link import linked
 from ..compiler.records import Packed, Record
 from ..compiler.routine import routine
-from ..compiler.stand_ins import Number, empty, plain
+from ..compiler.stand_ins import Number, empty, plain, standing_for
 from ..core.draw import Draw
 from ..core.formula import quick
 from ..core.recipes import Recipe
+from ..core.rules import Reals, Wholes
 from ..engines.base import scramble
 from ..maths.alias import HEAD, build_alias_table, resolve_column
 from ..simd.flow import Locals, if_any, if_else, return_if, while_any
@@ -113,11 +113,11 @@ def _kept_table(address: Vec) -> Vec:
 
 
 def tabulated(
-    mode: int,
-    support: tuple[int, int],
-    variance: float,
-    ratio: tuple[float, ...],
-    limit: float = 0.0,
+    mode: Wholes,
+    support: tuple[Wholes, Wholes],
+    variance: Reals,
+    ratio: tuple[Reals, ...],
+    limit: Reals = 0.0,
 ) -> Recipe | None:
     """A table lookup for a `_Recurrence` with these coefficients, or None if it is too wide."""
     # A table spans at least 17 standard deviations.
@@ -129,8 +129,8 @@ def tabulated(
             return None
         # A copy, because a long call lets go of the GIL.
         words = HEAD + (word(1) << Pointer(kept.vec, I64)[0])
-        copy_bytes((own := empty(Number(words), U64)).address, kept.vec, 8 * words)
+        copy_bytes(plain(own := empty(standing_for(words), U64)), kept.vec, 8 * words)
         return alias_lookup(own)
-    table: Any = np.empty(_TABLE_WORDS, U64)
+    table = np.empty(_TABLE_WORDS, U64)
     is_short = _recurrence_table(law.address, plain(table))
     return alias_lookup(table[: HEAD + 2 ** table.item(0)]) if is_short else None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +37,7 @@ def _uniform(draw: Draw, low: Vec, high: Vec, *, single: bool) -> Vec:
     return patch(value, ~((value.to(F64) > low) & (value.to(F64) < high)), inside, rare=True)
 
 
-def least_float32(low: Any) -> Any:
+def least_float32(low: Reals) -> Reals:
     """The least float32 that is at least `low`, as a float64."""
     with np.errstate(all="ignore"):
         nearest = (low := np.asarray(low, F64)).astype(F32)
@@ -47,7 +46,7 @@ def least_float32(low: Any) -> Any:
         )[()]
 
 
-def _has_no_float32(low: Any, high: Any) -> Any:
+def _has_no_float32(low: Reals, high: Reals) -> np.ndarray | np.bool:
     decline_if_compiling("NumPy works this out")
     with np.errstate(all="ignore"):
         overflows = np.isinf(np.maximum(np.maximum(-low, high), high - low).astype(F32))

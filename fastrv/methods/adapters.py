@@ -7,13 +7,13 @@ import pickle
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from ..core.abilities import integer_range
 from ..core.distribution import Distribution, Frozen, depth_of
-from ..core.pickling import can_pickle, compact
+from ..core.pickling import Reduced, can_pickle, compact
 from ..core.recipes import Recipe
 from ..tables import continuous, lattice
 from ..tables.scipy_view import Law
@@ -43,7 +43,7 @@ class Delegate(Nested):
         return integer_range(self._sampler)
 
     @classmethod
-    def _restore(cls, arguments: dict[str, Any], sampler: Distribution) -> Self:
+    def _restore(cls, arguments: dict[str, object], sampler: Distribution) -> Self:
         self = cls.__new__(cls)
         self._set(**arguments)
         self._adopt(sampler)
@@ -52,7 +52,7 @@ class Delegate(Nested):
     def _adopt(self, sampler: Distribution) -> None:
         self._keep(_sampler=sampler, batch_shape=sampler.batch_shape, _depth=depth_of(sampler))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Reduced:
         return type(self)._restore, (compact(self._arguments), self._sampler)
 
 
@@ -67,17 +67,17 @@ def _table_of(law: Law, tolerance: float) -> Distribution:
 class FromScipy(Delegate):
     """What `from_scipy` returns."""
 
-    dist: Any
+    dist: Frozen
     tolerance: float
 
-    def __init__(self, dist: Any, tolerance: float) -> None:
+    def __init__(self, dist: Frozen, tolerance: float) -> None:
         self._set(dist=dist, tolerance=TOLERANCE("tolerance", tolerance))
         self._adopt(_table_of(Law.of(dist), self.tolerance))
 
     def to_scipy(self) -> Frozen:
         return self.dist
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Reduced:
         plain = super().__reduce__()
         if can_pickle(self.dist):
             return plain
@@ -106,7 +106,7 @@ class FromScipy(Delegate):
         return cls._restore({"dist": sampler.to_scipy(), "tolerance": tolerance}, sampler)
 
 
-def from_scipy(dist: Any, *, tolerance: float = 1e-10) -> Distribution:
+def from_scipy(dist: object, *, tolerance: float = 1e-10) -> Distribution:
     """Make a fast sampler for a SciPy distribution. SciPy only does the set-up.
 
     Parameters

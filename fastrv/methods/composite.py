@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -22,8 +21,8 @@ _VARIED, _TAILS = 512, Tails(0)
 
 
 def checked_components(
-    components: Any, *, alike: bool
-) -> tuple[tuple[Distribution, ...], dict[str, Any]]:
+    components: Iterable[object], *, alike: bool
+) -> tuple[tuple[Distribution, ...], dict[str, tuple[int, ...]]]:
     """The checked components, and the shapes of the whole."""
     if not np.iterable(components):
         raise TypeError(f"components must be a sequence of distributions, got {components!r}")

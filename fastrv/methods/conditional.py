@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -20,9 +19,11 @@ from .composite import Composite, store, trial_batch, trial_values, values_of, w
 
 _TRIAL = 128
 
+_Step = Callable[..., Distribution]
+
 
 def _given(
-    name: str, conditional: Any, batch: Batch, *values: np.ndarray, univariate: bool = False
+    name: str, conditional: _Step, batch: Batch, *values: np.ndarray, univariate: bool = False
 ) -> Distribution:
     dist = require_distribution(
         f"the result of {name}", conditional(*(x.copy() for x in values)), univariate=univariate
@@ -35,10 +36,10 @@ def _given(
     return dist
 
 
-def _require_uncut(name: str, conditional: Any, values: Sequence[np.ndarray]) -> None:
+def _require_uncut(name: str, conditional: _Step, values: Sequence[np.ndarray]) -> None:
     """The same of each parameter that it works out."""
 
-    def parameter(key: str, *given: np.ndarray) -> Any:
+    def parameter(key: str, *given: np.ndarray) -> np.ndarray:
         return conditional(*given)._arguments[key]
 
     arguments = {}

@@ -5,12 +5,15 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Concatenate, ParamSpec, cast
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ..core.distribution import Distribution, broadcast_shapes
+from ..core.pickling import Reduced
 from ..core.recipes import Recipe
+from ..core.rules import Reals
 from ..runtime.layout import frozen_copy
 from ..simd.vec import BOOL, I64
 from ..tracer import Program, trace
@@ -20,6 +23,10 @@ from ..tracer.program import TRIAL_SIZE
 from ..tracer.value import CannotCompile, Tape, kind_of
 from ..user_functions.calling import require_callable
 
+# To the user's code, a traced value is an array.
+_Draws = NDArray[np.float64]
+_Given = ParamSpec("_Given")
+
 
 class Source:
     """The first argument of a formula. Each call gives a value independent of all others."""
@@ -27,19 +34,19 @@ class Source:
     def __init__(self, tape: Tape) -> None:
         self._tape = tape
 
-    def uniform(self) -> Any:
+    def uniform(self) -> _Draws:
         """Uniform on the open interval (0, 1)."""
-        return self._tape.record("uniform", "f")
+        return cast(_Draws, self._tape.record("uniform", "f"))
 
-    def exponential(self) -> Any:
+    def exponential(self) -> _Draws:
         """Exponential with mean 1."""
-        return self._tape.record("exponential", "f")
+        return cast(_Draws, self._tape.record("exponential", "f"))
 
-    def normal(self) -> Any:
+    def normal(self) -> _Draws:
         """Standard normal."""
-        return self._tape.record("normal", "f")
+        return cast(_Draws, self._tape.record("normal", "f"))
 
-    def accept(self, condition: Any) -> None:
+    def accept(self, condition: ArrayLike) -> None:
         """Run the whole formula again, with new draws, wherever `condition` is false."""
         if (value := self._tape.value(condition))._kind != "b":
             raise CannotCompile("draw.accept takes a comparison, such as u < pdf(x)")
@@ -51,10 +58,10 @@ class FromFormula(Distribution):
 
     name: str
     program: Program
-    parameters: tuple[tuple[str, Any], ...]
+    parameters: tuple[tuple[str, Reals], ...]
 
     def __init__(
-        self, name: str, program: Program, parameters: tuple[tuple[str, Any], ...]
+        self, name: str, program: Program, parameters: tuple[tuple[str, Reals], ...]
     ) -> None:
         arrays = {key: np.asarray(value) for key, value in parameters}
         kept = tuple((key, frozen_copy(x) if x.ndim else x.item()) for key, x in arrays.items())
@@ -87,15 +94,17 @@ class _GivenDraws:
 
     exponential = normal = uniform
 
-    def accept(self, condition: Any) -> None:
+    def accept(self, condition: np.ndarray) -> None:
         self.accepted = self.accepted & condition
 
 
-def _compare(attempt: Callable[..., Any], dist: FromFormula, parameters: list[Any]) -> None:
+def _compare(
+    attempt: Callable[..., object], dist: FromFormula, parameters: list[np.ndarray]
+) -> None:
     """Put the formula through the gate: what it accepts, and the values of those attempts."""
     trial = dist.program.trial(*(x if x.ndim else x.item() for x in parameters))
 
-    def outcome(part: int, *values: Any) -> Any:
+    def outcome(part: int, *values: np.ndarray) -> object:
         draw = _GivenDraws(values[len(parameters) :])
         return (attempt(draw, *values[: len(parameters)]), draw.accepted)[part]
 
@@ -110,7 +119,7 @@ def _compare(attempt: Callable[..., Any], dist: FromFormula, parameters: list[An
 class Family:
     """What `formula` returns: call it with the parameters."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         functools.update_wrapper(self, require_callable("function", function), updated=())
         self.function, signature = function, inspect.signature(function)
         listed = list(signature.parameters.values())
@@ -118,12 +127,12 @@ class Family:
             raise TypeError("function must take `draw` first, and then only named parameters")
         self.__signature__ = signature.replace(parameters=listed[1:])
 
-    def __call__(self, *arguments: Any, **options: Any) -> Distribution:
+    def __call__(self, *arguments: object, **options: object) -> Distribution:
         given, tape = self.__signature__.bind(*arguments, **options), Tape()
         given.apply_defaults()
         arrays = {name: as_operand(name, value) for name, value in given.arguments.items()}
 
-        def attempt(draw: Any, *values: Any) -> Any:
+        def attempt(draw: Source | _GivenDraws, *values: object) -> object:
             given.arguments.update(zip(arrays, values, strict=True))
             return self.function(draw, *given.args, **given.kwargs)
 
@@ -137,11 +146,11 @@ class Family:
             _compare(attempt, dist, some_elements([*arrays.values()], dist.batch_shape, TRIAL_SIZE))
         return dist
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> str | Reduced:
         return reduce_decorated(self)
 
 
-def formula(function: Callable[..., Any]) -> Callable[..., Distribution]:
+def formula(function: Callable[Concatenate[Source, _Given], object]) -> Callable[..., Distribution]:
     """Decorate one attempt at a variate, written in NumPy, to make a family of distributions.
 
     Calling the result with parameters, which broadcast, gives a `Distribution`. Globals and
@@ -154,6 +163,7 @@ def formula(function: Callable[..., Any]) -> Callable[..., Distribution]:
         ``function(draw, *parameters)`` returns a float or an integer, using what `compiled`
         allows. ``draw.uniform()``, ``draw.exponential()`` and ``draw.normal()`` give independent
         values, and ``draw.accept(condition)`` tries again where the condition is false.
+        For type checkers, `draw` is a `fastrv.methods.formulas.Source`.
 
     Returns
     -------

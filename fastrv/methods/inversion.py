@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..host.forking import cached_property
 from ..runtime.batch import Batch
 from ..simd.vec import F64
 from ..tables import functions
+from ..tables.continuous import Conditioned
 from ..tables.inverse import Inverse
 from ..tables.monotone import Image, Run, runs_of
 from ..tables.scipy_view import frozen
@@ -34,7 +35,7 @@ from .mixture import Mixture
 TOLERANCE = Rule("from 1e-14 to 1e-3", "{0} is out of range", 1e-14, 1e-3, allows_nan=False)
 
 
-def _interval(support: Any) -> tuple[float, float]:
+def _interval(support: Iterable[float]) -> tuple[float, float]:
     try:
         low, high = map(float, support)
     except (TypeError, ValueError):
@@ -262,7 +263,7 @@ class InverseTable(Inversion):
         self._keep(_inverse=inverse)
 
     @classmethod
-    def _of(cls, table: Any) -> InverseTable:
+    def _of(cls, table: functions.Admitted | Conditioned) -> InverseTable:
         """From a table that has passed the gate."""
         return cls(table.inverse.rows, table.inverse.support, table.u_error)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +25,7 @@ class _Staircase:
 
     def __init__(
         self,
-        log_mass: Callable[..., Any],
+        log_mass: Callable[[np.ndarray], np.ndarray],
         starts: np.ndarray,
         stops: np.ndarray,
         log_heights: np.ndarray,
@@ -45,7 +44,7 @@ class _Staircase:
         return Integers(self.starts[index], self.stops[index])
 
 
-def lattice_sampler(masses: Masses, log_mass: Callable[..., Any]) -> Distribution:
+def lattice_sampler(masses: Masses, log_mass: Callable[[np.ndarray], np.ndarray]) -> Distribution:
     if not isinstance(masses, Blocks):
         return restricted(masses.values, masses.weights)
     stairs = _Staircase(log_mass, masses.starts, masses.stops, masses.heights)

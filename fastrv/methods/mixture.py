@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +12,7 @@ from ..core.abilities import Branch, integer_range
 from ..core.distribution import Distribution, Frozen, recipe_of
 from ..core.pickling import remade_by_pickle
 from ..core.recipes import Recipe, mixed
+from ..core.rules import Reals
 from ..host.forking import cached_property
 from ..tables.scipy_view import NO_COUNTERPART, Law, frozen, has_counterpart
 from .composite import Composite, checked_components, widened
@@ -88,8 +88,8 @@ class Mixture(Composite):
         if any(law.discrete != discrete for law in laws.values()):
             raise TypeError(NO_COUNTERPART)
 
-        def fold(of_law: Any, of_mixture: Any) -> Any:
-            found: dict[int, Any] = {}
+        def fold(of_law: Callable[[Law], np.ndarray], of_mixture: Callable[..., Reals]) -> Reals:
+            found: dict[int, Reals] = {}
             for node in nodes:
                 found[id(node)] = (
                     of_mixture((share, found[id(part)]) for share, part in node._shares)
@@ -98,10 +98,10 @@ class Mixture(Composite):
                 )
             return found[id(self)]
 
-        def cdf(x: np.ndarray) -> Any:
+        def cdf(x: np.ndarray) -> Reals:
             return fold(lambda law: law.cdf(x), lambda terms: sum(w * term for w, term in terms))
 
-        def log_density(x: np.ndarray) -> Any:
+        def log_density(x: np.ndarray) -> Reals:
             return fold(
                 lambda law: (law.source.logpmf if discrete and not law.atoms else law.log_density)(
                     x

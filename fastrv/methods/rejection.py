@@ -112,7 +112,7 @@ class Rejection(Nested):
     proposal_pdf: Callable[[np.ndarray], ArrayLike] | None
     _target: UserFunction
     _python_pdf: UserFunction | None
-    _envelope: Callable[..., Any]
+    _envelope: Callable[..., ArrayLike]
 
     def __init__(
         self,
@@ -128,7 +128,8 @@ class Rejection(Nested):
         originals = {"pdf": original_of(pdf), "proposal_pdf": original_of(proposal_pdf)}
         if isinstance(pdf, Compiled) or isinstance(proposal_pdf, Compiled):
             require_distribution("the proposal of a compiled density", proposal, univariate=True)
-            pdf, proposal_pdf = (snapshot(f, [proposal.dtype]) for f in (pdf, proposal_pdf))
+            pdf = snapshot(pdf, [proposal.dtype])
+            proposal_pdf = snapshot(proposal_pdf, [proposal.dtype])
         self._set(pdf=pdf, proposal=proposal, bound=bound, proposal_pdf=proposal_pdf)
         given = proposal_pdf and UserFunction("proposal_pdf", proposal_pdf)
         self._keep(
@@ -141,7 +142,7 @@ class Rejection(Nested):
         if any(originals.values()) and (drawn := trial_values([proposal], (), TRIAL_SIZE)):
             self._compare(originals, widest(drawn[0]))
 
-    def _compare(self, originals: dict[str, Any], x: np.ndarray) -> None:
+    def _compare(self, originals: dict[str, Callable[..., object] | None], x: np.ndarray) -> None:
         """Put each compiled function through the gate, in the kernel that will run it."""
         whole = self._native_program()
         for row, (name, original) in enumerate(originals.items()):
@@ -178,7 +179,7 @@ class Rejection(Nested):
             )
         return accepted
 
-    def _judged(self, envelope: Callable[..., Any], x: Any, u: Value) -> Value:
+    def _judged(self, envelope: Callable[..., object], x: Any, u: Value) -> Value:
         """`_judge`, to compile."""
         tape, target = x._tape, x._tape.converted(self.pdf(x), "f")
         ceiling = self.bound * (proposed := tape.converted(envelope(x), "f"))

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import MutableSequence, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -34,7 +33,7 @@ _PREFETCH_DISTANCE = 64
 _PIECE = 2**13
 
 # The length and the stride in bytes of each of some axes.
-Axes = Sequence[tuple[Any, Any]]
+Axes = Sequence[tuple[int, int]]
 
 
 @Formula
@@ -53,7 +52,7 @@ def _items_ahead(parameter: Vec, address: Vec, target: Vec) -> Vec:
     return target
 
 
-def _distances(n: Any) -> Plan:
+def _distances(n: int) -> Plan:
     """For the steps of successive shuffles of `n` items: how far ahead each one reaches."""
     return _distance(Parameter.pack(read=_items_ahead.pointer, source=n), full_words=True).plan
 
@@ -133,7 +132,7 @@ class Shuffle(Plan):
     # The distances of so many steps are all drawn before the first swap.
     chunk = _PIECE
 
-    def __init__(self, items: Axes, run_bytes: Any, lanes: Axes = (), runs: Axes = ()) -> None:
+    def __init__(self, items: Axes, run_bytes: int, lanes: Axes = (), runs: Axes = ()) -> None:
         def listed(axes: Axes) -> Packed:
             return Packed([len(axes) or 1, *(x for axis in axes or [(1, 0)] for x in axis)])
 
@@ -189,7 +188,7 @@ def shuffle_array(
     _take_steps(Shuffle(items, run_bytes, lanes, runs), engine, start, steps, array, length)
 
 
-def shuffle_sequence(engine: Engine, start: int, items: MutableSequence[Any]) -> None:
+def shuffle_sequence(engine: Engine, start: int, items: MutableSequence[object]) -> None:
     n, plan = len(items), _distances(len(items))
     for low, high in pieces(n):
         distances = plan.values(Batch(engine, 0, start + low, high - low, (n,), low))
@@ -238,7 +237,7 @@ def _table_rows(k: Vec) -> Vec:
 class Distinct(Plan):
     """The first `k` entries of a permutation of ``range(n)``, in O(k). It serves one call."""
 
-    def __init__(self, k: Any, n: Any) -> None:
+    def __init__(self, k: int, n: int) -> None:
         distances, rows = _distances(n), standing_for(_table_rows(plain(k)))
         self.dtype, self.space, self.grain = I64, distances.space, k
         self.node = _DistinctNode.pack(

@@ -61,7 +61,7 @@ _WORTH_REJECTING = 0.25
 class _Bound(Rule):
     """A real bound that keeps a Python int exact, for counts beyond 2**53."""
 
-    def __call__(self, name: str, value: Any) -> Any:
+    def __call__(self, name: str, value: object) -> Reals:
         return (
             int(value)
             if isinstance(value, int | np.integer) and abs(int(value)) <= 2**64
@@ -88,7 +88,7 @@ class _NormalInside(Distribution):
     low: Reals
     high: Reals
 
-    def __init__(self, loc: Any, scale: Any, low: Any, high: Any) -> None:
+    def __init__(self, loc: Reals, scale: Reals, low: Reals, high: Reals) -> None:
         self._set(loc=loc, scale=scale, low=low, high=high)
 
 
@@ -171,7 +171,7 @@ def _mixture_of_parts(blend: Blend, dtype: np.dtype) -> Distribution:
             samplers.append(_NormalInside(dist.loc, dist.scale, low, high))
         elif isinstance(part, Image):
             # The function's rounding may take a value across a bound.
-            samplers.append(_Sieve(InversionWithin(dist, part.starts, part.stops), low, high))
+            samplers.append(_Sieve(InversionWithin(dist, part.starts, part.stops), low, high))  # type: ignore[arg-type]
         elif part.smooth and part.log_mass > math.log(_WORTH_REJECTING):
             samplers.append(_Sieve(dist, low, high))
         else:
@@ -365,7 +365,7 @@ class Truncated(Delegate):
         mass = law.cdf(high) - bottom
         return frozen(
             False,
-            (low, high),
+            (low, high),  # type: ignore[arg-type]
             cdf=lambda x: (law.cdf(x) - bottom) / mass,
             ppf=lambda u: law.ppf(bottom + u * mass),
             logpdf=lambda x: law.source.logpdf(x) - math.log(mass),

@@ -5,7 +5,6 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ..host.silence import silenced
 from .continuous import UNDERFLOW
 from .restricted_laws import Atoms, Blend, Counts, Curve, Range, RestrictedLaw, within
 from .routes import EMPTY
-from .scipy_view import Law
+from .scipy_view import Law, Source
 
 # The log of a share that float64 could not add to the rest.
 _NEGLIGIBLE = -40.0
@@ -25,7 +24,7 @@ _NEGLIGIBLE = -40.0
 _MOST_INHERITED_ERROR = 1e-4
 
 
-def leaves(dist: Any, low: float, high: float) -> list[Branch]:
+def leaves(dist: Source, low: float, high: float) -> list[Branch]:
     """The laws that `dist` is a weighted sum of between the bounds. Shared ones are listed once."""
     found = {(id(dist), low, high): Branch(0.0, dist, low, high)}
     # Every node comes after all that lead to it, so its weight is complete when its turn comes.
@@ -45,14 +44,14 @@ def leaves(dist: Any, low: float, high: float) -> list[Branch]:
     return done
 
 
-def _restrictions(dist: Any, low: float, high: float, saturates: bool) -> Iterator[RestrictedLaw]:
+def _restrictions(
+    dist: Source, low: float, high: float, saturates: bool
+) -> Iterator[RestrictedLaw]:
     """What one leaf has in the interval: nothing, one law, or counts and an atom on top."""
     if isinstance(dist, Integers):
         least, greatest = dist._range
-        first, last = (
-            math.ceil(min(max(low, least), 2**64)),
-            math.floor(max(min(high, greatest), -(2**64))),
-        )
+        first = math.ceil(min(max(low, least), 2**64))
+        last = math.floor(max(min(high, greatest), -(2**64)))
         if first <= last:
             yield Range(first, last, greatest - least + 1)
         return
@@ -74,7 +73,7 @@ def _restrictions(dist: Any, low: float, high: float, saturates: bool) -> Iterat
 
 
 def restrict(
-    dist: Any, low: float = -math.inf, high: float = math.inf, *, saturates: bool = False
+    dist: Source, low: float = -math.inf, high: float = math.inf, *, saturates: bool = False
 ) -> Blend:
     """A fastrv or SciPy distribution between the bounds. `TypeError` if a leaf's law is unknown.
 

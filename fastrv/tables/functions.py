@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..user_functions.calling import UserFunction
+from ..user_functions.calling import OnArrays, UserFunction
 from ..user_functions.integer_cuts import require_uncut
 from .float_range import lost_place
 from .gate import Promise, Witness, admit
@@ -53,7 +53,7 @@ def integrate_again(
     return Integral(pdf, inverse.support, scan, tolerance, SECOND_OPINION, places, attainable)
 
 
-def _searched(name: str, function: Any) -> tuple[UserFunction, UserFunction]:
+def _searched(name: str, function: OnArrays) -> tuple[UserFunction, UserFunction]:
     """The user's function, and the same within a budget."""
     given = UserFunction(name, function, searched=True)
     return given, UserFunction(name, Budget().counting(given.unchecked))
@@ -117,7 +117,7 @@ def _leaves_float64(pdf: UserFunction, support: Interval, points: Sequence[float
 
 
 def from_pdf(
-    function: Any, support: Interval, tolerance: float, points: Sequence[float]
+    function: OnArrays, support: Interval, tolerance: float, points: Sequence[float]
 ) -> Admitted:
     given, pdf = _searched("pdf", function)
     try:
@@ -131,7 +131,7 @@ def from_pdf(
 
 
 def from_logpdf(
-    function: Any, support: Interval, tolerance: float | None, points: Sequence[float]
+    function: OnArrays, support: Interval, tolerance: float | None, points: Sequence[float]
 ) -> Admitted:
     """Without a `tolerance`, the rounding of a large logarithm may loosen the usual one."""
     given, log_pdf = _searched("logpdf", function)
@@ -182,7 +182,7 @@ def _is_cut_from_a_wider_law(cdf: UserFunction, low: float, tolerance: float) ->
     return low != 0 and (is_round or not (beyond < -tolerance).any())
 
 
-def from_cdf(function: Any, support: Interval, tolerance: float) -> Admitted:
+def from_cdf(function: OnArrays, support: Interval, tolerance: float) -> Admitted:
     raw, given = _searched("cdf", function)
 
     def route(patient: bool) -> Admitted:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 Function = Callable[[np.ndarray], np.ndarray]
+Points = Collection[float]
 Interval = tuple[float, float]
 
 LARGEST, TINY = 2.0**1020, 2.0**-1020
@@ -23,7 +23,7 @@ def octaves(first: int, last: int, per_octave: int, offset: float = 0.0) -> np.n
 
 
 def grid(
-    support: Interval, distances: np.ndarray, linear: int, points: Any = (), offset: float = 0.0
+    support: Interval, distances: np.ndarray, linear: int, points: Points = (), offset: float = 0.0
 ) -> np.ndarray:
     """Sorted points inside the support: at `distances` from 0, from the ends and from `points`."""
     low, high = support
@@ -41,7 +41,7 @@ def grid(
 
 
 def scan_points(
-    support: Interval, points: Any = (), fineness: int = 0, offset: float = 0.0
+    support: Interval, points: Points = (), fineness: int = 0, offset: float = 0.0
 ) -> np.ndarray:
     """Points at every magnitude, with `fineness` more to each doubling from 1/16 to 2**26.
 

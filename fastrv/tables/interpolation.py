@@ -167,9 +167,8 @@ def fit_inverse(
 
         t = (u - u[0]) / width
         c = _interpolate(t, nodes)
-        checks = (t[:-1, None] + np.diff(t, axis=0)[:, None] * np.array(_CHECKS)[:, None]).reshape(
-            -1, len(low)
-        )
+        checks = t[:-1, None] + np.diff(t, axis=0)[:, None] * np.array(_CHECKS)[:, None]
+        checks = checks.reshape(-1, len(low))
         guess = np.polynomial.polynomial.polyval(checks, c, tensor=False)
         orderly = (np.diff(np.vstack([low, guess, high]), axis=0) >= 0).all(axis=0)
         reached = cdf(np.where(orderly, guess, low).ravel()).reshape(guess.shape)

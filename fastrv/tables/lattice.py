@@ -83,10 +83,8 @@ class Routes:
     def _listing(self, first: int, last: int) -> Listing:
         values = np.arange(first, max(first, last + 1), dtype=I64)
         listing = Listing(values, self._law.log_density(values))
-        listing.exhaustive = (first, last) == (
-            self._first,
-            self._last,
-        ) and last - first < _SHORT_TABLE
+        is_all = (first, last) == (self._first, self._last)
+        listing.exhaustive = is_all and last - first < _SHORT_TABLE
         return listing
 
     def _scan(self) -> Masses:
@@ -159,7 +157,7 @@ class Routes:
         law, found, precision = self._law, np.exp(masses.log_total), self._precision(masses)
         reach = _SHORT_TABLE
         if self._is_whole:
-            expected = 1 - self.beyond
+            expected: float | np.ndarray = 1 - self.beyond
             if abs(found - expected) <= precision + 1e-3 * self.beyond:
                 return reach
         else:

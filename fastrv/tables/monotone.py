@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -106,8 +105,8 @@ def runs_of(function: UserFunction) -> list[Run] | None:
 def _crossing(function: UserFunction, run: Run, x: np.ndarray, inclusive: bool) -> np.ndarray:
     """The u that parts the run's values below each x, or at it if `inclusive`, from the others."""
     sign = 1 if run.is_rising else -1
-    is_early: Callable[..., Any] = np.less_equal if inclusive == run.is_rising else np.less
-    side: Any = "right" if is_early is np.less_equal else "left"
+    is_early: np.ufunc = np.less_equal if inclusive == run.is_rising else np.less
+    side: Literal["left", "right"] = "right" if is_early is np.less_equal else "left"
     cell = np.searchsorted(np.fmax.accumulate(sign * run.y), sign * x, side)
     # Positive floats are in the order of their bits.
     low, high = (run.u[i.clip(0, len(run.u) - 1)].view(np.int64) for i in (cell - 1, cell))

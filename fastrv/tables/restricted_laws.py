@@ -7,15 +7,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from ..core.abilities import Branch
 from ..core.distribution import Frozen, scipy_stats
 from ..core.rules import INT64_MAX
 from ..host.forking import cached_property
 from ..simd.vec import I64
 from . import continuous, lattice
+from .grids import Function
 from .masses import Listing
 from .scipy_view import Law, bisect, frozen
 
@@ -50,7 +51,7 @@ class RestrictedLaw:
 
     # Whether all of the mass lies on atoms, none of it does, and all of it lies on int64 values.
     discrete, smooth, whole = True, False, False
-    support: tuple[Any, Any]
+    support: tuple[float, float]
     # The log of the chance of the interval.
     log_mass: float
 
@@ -188,7 +189,7 @@ class Curve(RestrictedLaw):
         return self._routes.table(TOLERANCES)
 
     @cached_property
-    def _difference(self) -> tuple[Any, float]:
+    def _difference(self) -> tuple[Function | None, float]:
         """The conditional CDF if the law's own resolves it, and the log of the mass it gives."""
         if not self.law.has_cdf:
             return None, -math.inf
@@ -226,7 +227,7 @@ class Blend(RestrictedLaw):
     """A mixture of `parts`, each cut from the law in `sources`, with `shares` that sum to 1."""
 
     def __init__(
-        self, parts: Sequence[RestrictedLaw], sources: Sequence[Any], logs: np.ndarray
+        self, parts: Sequence[RestrictedLaw], sources: Sequence[Branch], logs: np.ndarray
     ) -> None:
         self.parts, self.sources = parts, sources
         self.log_mass = float(np.logaddexp.reduce(logs))
@@ -235,8 +236,8 @@ class Blend(RestrictedLaw):
             setattr(self, kind, all(getattr(part, kind) for part in parts))
         self.support = min(p.support[0] for p in parts), max(p.support[1] for p in parts)
 
-    def _mean(self, method: str, x: np.ndarray) -> Any:
-        return sum(s * getattr(p, method)(x) for s, p in zip(self.shares, self.parts, strict=True))
+    def _mean(self, method: str, x: np.ndarray) -> np.ndarray:
+        return sum(s * getattr(p, method)(x) for s, p in zip(self.shares, self.parts, strict=True))  # type: ignore[return-value]
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
         return self._mean("cdf", x).clip(0, 1)

@@ -1,9 +1,11 @@
 """Tries the ways to build a table in turn, within a fixed allowance of work."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
+
+from .grids import Function
 
 MOST_EVALUATIONS = 2**28
 EMPTY = "the interval is empty: dist has no mass between low and high"
@@ -25,8 +27,8 @@ class Budget:
     def __init__(self) -> None:
         self._left: float = MOST_EVALUATIONS
 
-    def counting(self, function: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], Any]:
-        def counted(x: np.ndarray) -> Any:
+    def counting(self, function: Function) -> Function:
+        def counted(x: np.ndarray) -> np.ndarray:
             self._left -= np.size(x)
             if self._left < 0:
                 raise OverBudget(

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -17,8 +17,11 @@ from ..host.silence import silenced
 from ..runtime.batch import Batch
 from ..runtime.plan import ANY_ENGINE
 from ..user_functions.calling import on_arrays
+from .grids import Function
 from .routes import Unfit
 
+Source: TypeAlias = "Distribution | Frozen"
+_OfReals = Callable[..., np.ndarray]
 OWN_FAMILY = "fastrv_law"
 # The most terms to add up for a CDF that SciPy has no formula for.
 _LONGEST_SUM = 2**22
@@ -46,12 +49,12 @@ class Law:
 
     discrete: bool
     support: tuple[float, float]
-    cdf: Callable[..., Any]
-    sf: Callable[..., Any]
-    ppf: Callable[..., Any]
+    cdf: _OfReals
+    sf: _OfReals
+    ppf: _OfReals
     # The log of the pdf or pmf.
-    log_density: Callable[..., Any]
-    source: Any
+    log_density: _OfReals
+    source: Frozen
     # The values and chances of a law given as a table, whose values need not be whole.
     atoms: tuple[np.ndarray, np.ndarray] | None = None
     # Whether `log_density` is fastrv's own, and free of cancellation.
@@ -60,7 +63,7 @@ class Law:
     constant: bool = False
 
     @classmethod
-    def of(cls, dist: Any) -> Self:
+    def of(cls, dist: Source) -> Self:
         """From a fastrv distribution, a frozen SciPy one, or one of SciPy's newer objects."""
         if not isinstance(dist, Distribution):
             return cls._of_scipy(dist)
@@ -81,7 +84,7 @@ class Law:
         return replace(law, log_density=exact, exact=True) if exact else law
 
     @classmethod
-    def _of_scipy(cls, dist: Any) -> Self:
+    def _of_scipy(cls, dist: Frozen) -> Self:
         stats = scipy_stats()
         if isinstance(dist, stats.rv_continuous | stats.rv_discrete) and not dist.numargs:
             dist = dist()
@@ -180,7 +183,7 @@ def _summed(law: Law, k: np.ndarray) -> np.ndarray:
     return np.where(k >= high, 1.0, sums[counts.astype(int)])
 
 
-def frozen(discrete: bool, support: tuple[float, float], **functions: Callable[..., Any]) -> Any:
+def frozen(discrete: bool, support: tuple[float, float], **functions: Callable[..., Any]) -> Frozen:
     """A frozen SciPy distribution from functions named as in SciPy: cdf, and ppf, logpdf, ..."""
     stats = scipy_stats()
     ppf = functions.setdefault("ppf", partial(bisect, functions["cdf"], discrete, support))
@@ -188,7 +191,7 @@ def frozen(discrete: bool, support: tuple[float, float], **functions: Callable[.
         if log_density := functions.get(f"log{name}"):
             functions[name] = partial(_exp_of, log_density)
 
-    def method(function: Callable[..., Any]) -> Callable[..., Any]:
+    def method(function: Function) -> Callable[..., object]:
         return lambda self, x: function(np.asarray(x))
 
     members = {f"_{name}": method(function) for name, function in functions.items()}
@@ -200,7 +203,7 @@ def frozen(discrete: bool, support: tuple[float, float], **functions: Callable[.
 
 
 @remade_by_pickle
-def _one_turn(vonmises: Any) -> Any:
+def _one_turn(vonmises: Frozen) -> Frozen:
     """SciPy continues this law round the circle for ever, but its values lie in [-pi, pi]."""
     start = vonmises.cdf(-math.pi)
     if abs(vonmises.cdf(math.pi) - start - 1) > 1e-9:
@@ -210,17 +213,17 @@ def _one_turn(vonmises: Any) -> Any:
     )
 
 
-def _at_floats(function: Callable[..., Any], k: np.ndarray) -> np.ndarray:
+def _at_floats(function: Function, k: np.ndarray) -> np.ndarray:
     """SciPy's formulas wrap round near the greatest int64. Pickles name this function."""
     return function(np.asarray(k, dtype=float))
 
 
-def _exp_of(function: Callable[..., Any], x: np.ndarray) -> np.ndarray:
+def _exp_of(function: Function, x: np.ndarray) -> np.ndarray:
     return np.exp(function(x))
 
 
 def bisect(
-    cdf: Callable[..., Any], discrete: bool, support: tuple[float, float], u: np.ndarray
+    cdf: Function, discrete: bool, support: tuple[float, float], u: np.ndarray
 ) -> np.ndarray:
     """The least x with F(x) >= u, for all u at once. SciPy's own search takes them one by one."""
 
@@ -246,7 +249,7 @@ def moments(x: np.ndarray, chances: np.ndarray) -> tuple[float, ...]:
         return tuple(map(float, (mean, variance, third / variance**1.5, fourth / variance**2 - 3)))
 
 
-def quantile_moments(ppf: Callable[..., Any], nodes: int = 2**13) -> tuple[float, ...]:
+def quantile_moments(ppf: Function, nodes: int = 2**13) -> tuple[float, ...]:
     """Approximate `moments`, from nodes dense in the tails."""
     u = 1 / (1 + np.exp(np.linspace(24, -24, nodes)))
     return moments(ppf(u), u * (1 - u) / (u @ (1 - u)))

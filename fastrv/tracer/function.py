@@ -6,11 +6,12 @@ import functools
 import math
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar, overload
 
 import numpy as np
 
 from ..core.distribution import broadcast_shapes
+from ..core.pickling import Reduced
 from ..core.rules import as_numbers
 from ..host.float_mode import in_default_mode
 from ..user_functions.calling import require_callable
@@ -18,8 +19,10 @@ from .gate import is_judging, require_agreement
 from .program import DTYPES, TRIAL_SIZE, Program
 from .value import Value, kind_of, trace
 
+_Function = TypeVar("_Function")
 
-def as_operand(name: str, value: Any) -> np.ndarray:
+
+def as_operand(name: str, value: object) -> np.ndarray:
     array = np.asarray(value)
     if array.dtype.kind not in "biuf":
         array = np.asarray(as_numbers(name, value))
@@ -31,26 +34,30 @@ def widest(x: np.ndarray) -> np.ndarray:
     return x.astype(DTYPES[kind_of(x.dtype)], copy=False)
 
 
-def some_elements(arrays: Sequence[np.ndarray], shape: tuple[int, ...], count: int) -> list[Any]:
+def some_elements(arrays: list[np.ndarray], shape: tuple[int, ...], count: int) -> list[np.ndarray]:
     """So many elements of each array, spread over `shape`. One of no axes stays a number."""
     flat = np.arange(count) * (math.prod(shape) - 1) // max(count - 1, 1)
     index = np.unravel_index(flat, shape) if shape else ()
     return [widest(np.broadcast_to(x, shape)[index] if x.ndim else x)[()] for x in arrays]
 
 
-def _copied(x: Any) -> Any:
+def _copied(x: object) -> object:
     return x.copy() if isinstance(x, Value | np.ndarray) else x
 
 
 class Compiled:
     """What `compiled` returns."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         functools.update_wrapper(self, require_callable("function", function), updated=())
         self.function = function
 
+    @overload
+    def __call__(self, *arguments: np.ndarray, **options: np.ndarray) -> np.ndarray: ...
+    @overload
+    def __call__(self, *arguments: object, **options: object) -> Any: ...
     @in_default_mode
-    def __call__(self, *arguments: Any, **options: Any) -> Any:
+    def __call__(self, *arguments: object, **options: object) -> object:
         original = self.original
         if (original and is_judging.get()) or any(
             isinstance(x, Value) for x in (*arguments, *options.values())
@@ -62,7 +69,7 @@ class Compiled:
         arrays = [as_operand("each argument", x) for x in (*arguments, *options.values())]
         shape = broadcast_shapes({f"argument {j}": x.shape for j, x in enumerate(arrays)})
 
-        def in_order(*values: Value) -> Any:
+        def in_order(*values: Value) -> object:
             return self.function(*values[:count], **dict(zip(names, values[count:], strict=True)))
 
         kinds = [kind_of(x.dtype) for x in arrays]
@@ -76,25 +83,25 @@ class Compiled:
         return result[()]
 
     @property
-    def original(self) -> Callable[..., Any] | None:
+    def original(self) -> Callable[..., object] | None:
         """The user's Python, unless only its program is left."""
         return None if isinstance(self.function, _Replay) else self.function
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> str | Reduced:
         return reduce_decorated(self)
 
     def __repr__(self) -> str:
         return f"compiled({getattr(self, '__qualname__', self.function)})"
 
 
-def reduce_decorated(wrapper: Any) -> Any:
+def reduce_decorated(wrapper: Any) -> str | Reduced:
     """By name, as for a function, if the decorator has taken that name."""
     name = getattr(wrapper, "__qualname__", "")
     module = sys.modules.get(getattr(wrapper, "__module__", ""))
     return name if getattr(module, name, None) is wrapper else (type(wrapper), (wrapper.function,))
 
 
-def compiled(function: Callable[..., Any]) -> Compiled:
+def compiled(function: Callable[..., object]) -> Compiled:
     """Decorate a function written in NumPy, so that samplers run it as a vector kernel.
 
     It serves `Rejection`, `Inversion` and `Transformed`, which read its globals and closure once,
@@ -131,7 +138,7 @@ class _Replay:
         return values[self.program.output]
 
 
-def snapshot(function: Any, dtypes: Sequence[np.dtype]) -> Any:
+def snapshot(function: _Function, dtypes: Sequence[np.dtype]) -> _Function | Compiled:
     """A compiled function as it stands now, for arguments of these dtypes. Others pass through."""
     if not isinstance(function, Compiled):
         return function
@@ -139,6 +146,6 @@ def snapshot(function: Any, dtypes: Sequence[np.dtype]) -> Any:
     return Compiled(_Replay(program, getattr(function, "__qualname__", "function")))
 
 
-def original_of(function: Any) -> Callable[..., Any] | None:
+def original_of(function: object) -> Callable[..., object] | None:
     """The Python to check a compiled function against, if it has any."""
     return function.original if isinstance(function, Compiled) else None

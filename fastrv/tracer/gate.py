@@ -18,6 +18,8 @@ from ..host.silence import silenced
 # While it is set, a compiled function that another one calls runs as Python too.
 is_judging = ContextVar("is_judging", default=False)
 
+_Python = Callable[..., object]
+_Arrays = Sequence[np.ndarray]
 _AGREEMENT = 2.0**-44
 _COPIES, _MOST_SUSPECTS = 32, 64
 _EXACT = {
@@ -54,15 +56,15 @@ class _Noisy(np.ndarray):
 
     noise: _Noise
 
-    def __array_finalize__(self, source: Any) -> None:
+    def __array_finalize__(self, source: object) -> None:
         self.noise = getattr(source, "noise", None)  # type: ignore[assignment]
 
-    def _wrapped(self, result: Any) -> _Noisy:
+    def _wrapped(self, result: np.ndarray) -> _Noisy:
         wrapped = np.array(np.broadcast_to(result, self.shape)).view(_Noisy)
         wrapped.noise = self.noise
         return wrapped
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *given: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *given: Any, **options: Any) -> Any:
         plain = [np.asarray(x) if isinstance(x, _Noisy) else x for x in given]
         if ufunc is np.power and isinstance(given[1], _Noisy):
             real = np.power(*plain, dtype=float)
@@ -93,7 +95,7 @@ class _Noisy(np.ndarray):
         return result
 
 
-def _run(function: Callable[..., Any], arguments: Sequence[Any], shape: Any) -> np.ndarray | None:
+def _run(function: _Python, arguments: _Arrays, shape: tuple[int, ...]) -> np.ndarray | None:
     """None if the Python refuses real arrays, as NumPy does a difference of masks."""
     judging = is_judging.set(True)
     try:
@@ -111,7 +113,7 @@ def _agree(found: np.ndarray, expected: np.ndarray) -> np.ndarray:
     return (a == b) | (abs(a - b) < _AGREEMENT * abs(b)) | (np.isnan(a) & np.isnan(b))
 
 
-def _is_rounding(function: Callable[..., Any], arguments: Sequence[Any], found: np.ndarray) -> Any:
+def _is_rounding(function: _Python, arguments: _Arrays, found: np.ndarray) -> np.ndarray | None:
     """For each point, whether the noise explains `found`. None if the Python cannot run."""
     noise, shape = _Noise(len(found)), (_COPIES, len(found))
     copies = [np.array(np.broadcast_to(x, shape)).view(_Noisy) for x in arguments]
@@ -126,8 +128,8 @@ def _is_rounding(function: Callable[..., Any], arguments: Sequence[Any], found: 
 
 def require_agreement(
     name: str,
-    function: Callable[..., Any],
-    arguments: Sequence[Any],
+    function: _Python,
+    arguments: _Arrays,
     found: np.ndarray,
     judged: np.ndarray | bool = True,
 ) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -12,12 +11,12 @@ from . import Program, trace
 from .value import Tape, Value
 
 
-def fault(tape: Tape, condition: Any, *shown: Value) -> None:
+def fault(tape: Tape, condition: Value, *shown: Value) -> None:
     """Stop the fill where the condition holds, and keep `shown` to explain it by."""
     tape.record("fault", "b", tape.value(condition)._index, *(value._index for value in shown))
 
 
-def nan_checked(function: Callable[..., Any], kinds: str) -> Program:
+def nan_checked(function: Callable[..., object], kinds: str) -> Program:
     """The function of values of these kinds, or, with none, of one uniform."""
     tape = Tape()
 
@@ -30,7 +29,7 @@ def nan_checked(function: Callable[..., Any], kinds: str) -> Program:
     return trace(body, kinds, tape)
 
 
-def without_nan(name: str, function: Callable[..., Any], kinds: str, *parts: Recipe) -> Recipe:
+def without_nan(name: str, function: Callable[..., object], kinds: str, *parts: Recipe) -> Recipe:
     """The recipe for `nan_checked`, on values from the parts."""
 
     def explain(*rows: np.ndarray) -> None:

@@ -65,7 +65,7 @@ class Program(NamedTuple):
 
     def recipe(
         self,
-        *arguments: Any,
+        *arguments: object,
         explain: Explain | None = None,
         advice: str = "",
         redraws: bool = False,
@@ -85,7 +85,7 @@ class Program(NamedTuple):
             *arguments, constants, diagnosis.record, diagnosis=diagnosis, redraws=redraws
         )
 
-    def trial(self, *arguments: Any) -> Trial:
+    def trial(self, *arguments: object) -> Trial:
         """For numbers, and arrays of `TRIAL_SIZE`. It neither retries nor stops at a fault."""
         kinds = [self.steps[self.output][1], "b", "b"]
         kinds += [kind for name, kind, *_ in self.steps if name == "show"]
@@ -103,7 +103,7 @@ class Program(NamedTuple):
         return Trial(output, accepted, is_defined, shown, draws)
 
 
-def _refuse_integer(*arguments: Any) -> None:
+def _refuse_integer(*arguments: object) -> None:
     raise ValueError("astype(int) met NaN, or a number that does not fit an int64")
 
 

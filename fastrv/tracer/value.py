@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import DTypeLike
 
 from ..simd.operations import COMPARISONS
 from .operations import OPERATIONS
@@ -35,7 +36,7 @@ class Tape:
         self.steps.append((name, kind, *operands))
         return Value(self, len(self.steps) - 1, kind)
 
-    def value(self, x: Any) -> Value:
+    def value(self, x: object) -> Value:
         if isinstance(x, Value):
             if x._tape is not self:
                 raise CannotCompile("a value was kept from another call of a compiled function")
@@ -57,11 +58,11 @@ class Tape:
         self.constants.append(float(number) if kind == "f" else int(number))
         return self.record("constant", kind, len(self.constants) - 1)
 
-    def converted(self, x: Any, kind: str) -> Value:
+    def converted(self, x: object, kind: str) -> Value:
         value = self.value(x)
         return value if value._kind == kind else self.record("convert", kind, value._index)
 
-    def _promoted(self, *given: Any) -> tuple[list[Value], str]:
+    def _promoted(self, *given: object) -> tuple[list[Value], str]:
         """The operands and their common kind. As in NumPy, a Python int takes on a uint64's."""
         is_unsigned = any(isinstance(x, Value) and x._kind == "u" for x in given)
         values = [
@@ -72,7 +73,7 @@ class Tape:
         ]
         return values, np.result_type(*(DTYPES[value._kind] for value in values)).kind
 
-    def apply(self, name: str, *given: Any) -> Value:
+    def apply(self, name: str, *given: object) -> Value:
         """In the narrowest kind that holds the operands and has the operation, as NumPy does."""
         values, common = self._promoted(*given)
         is_exact = name in OPERATIONS["u"] and name not in COMPARISONS
@@ -94,12 +95,12 @@ class Tape:
         operands = (self.converted(value, kind)._index for value in values)
         return self.record(name, "b" if name in COMPARISONS else kind, *operands)
 
-    def where(self, condition: Any, a: Any, b: Any) -> Value:
+    def where(self, condition: object, a: object, b: object) -> Value:
         sides, kind = self._promoted(a, b)
         operands = self.converted(condition, "b"), *(self.converted(side, kind) for side in sides)
         return self.record("where", kind, *(operand._index for operand in operands))
 
-    def power(self, base: Any, exponent: Any) -> Value:
+    def power(self, base: object, exponent: Value | float) -> Value:
         x, y = self.value(base), self.value(exponent)
         is_whole = "f" not in (x._kind, y._kind)
         if isinstance(exponent, Value) or not (
@@ -139,7 +140,7 @@ def _clip(
     return x
 
 
-def _divide(tape: Tape, x: Any, y: Any) -> Value:
+def _divide(tape: Tape, x: object, y: Any) -> Value:
     """A power of two has an exact reciprocal, and multiplying is several times faster."""
     if type(y) in (int, float) and 2.0**-64 < abs(y) < 2.0**64 and abs(math.frexp(y)[0]) == 0.5:
         return tape.apply("multiply", x, 1 / y)
@@ -150,7 +151,7 @@ def _logical(name: str) -> Callable[..., Value]:
     return lambda tape, *given: tape.apply(name, *(tape.converted(x, "b") for x in given))
 
 
-_REWRITTEN: dict[str, Callable[..., Any]] = {
+_REWRITTEN: dict[str, Callable[..., object]] = {
     "power": Tape.power,
     "divide": _divide,
     "clip": _clip,
@@ -164,7 +165,7 @@ _REWRITTEN: dict[str, Callable[..., Any]] = {
     "logical_not": _logical("invert"),
     **{f"logical_{name}": _logical(f"bitwise_{name}") for name in ("and", "or", "xor")},
 }
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_FUNCTIONS: dict[str, Callable[..., object]] = {
     "where": Tape.where,
     "copy": lambda tape, x: x,
     "clip": _clip,
@@ -173,7 +174,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _name_of(function: Any) -> str:
+def _name_of(function: object) -> str:
     """The name of a function of NumPy's or SciPy's. The user's own may share one."""
     name = getattr(function, "__name__", repr(function))
     libraries = np, sys.modules.get("scipy.special")
@@ -182,8 +183,8 @@ def _name_of(function: Any) -> str:
     return name
 
 
-def _augmented(ufunc: np.ufunc) -> Callable[[Value, Any], Value]:
-    def operation(self: Value, other: Any) -> Value:
+def _augmented(ufunc: np.ufunc) -> Callable[[Value, object], Value]:
+    def operation(self: Value, other: object) -> Value:
         result = ufunc(self, other)
         # It would change an array and not a number, so its other names must not be read again.
         if not self._is_number:
@@ -207,7 +208,7 @@ class Value(NDArrayOperatorsMixin):
     __iand__, __ior__, __ixor__ = map(_augmented, (np.bitwise_and, np.bitwise_or, np.bitwise_xor))
     __ilshift__, __irshift__ = map(_augmented, (np.left_shift, np.right_shift))
 
-    def _result(self, result: Any, given: Sequence[Any], out: Any = None) -> Value:
+    def _result(self, result: object, given: Sequence[object], out: object = None) -> Value:
         """A new variable, even where the result is one of the operands; or else `out`, changed."""
         tape, result = self._tape, self._tape.value(result)
         if out is None:
@@ -221,7 +222,7 @@ class Value(NDArrayOperatorsMixin):
         out._index = tape.converted(result, out._kind)._index
         return out
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *given: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *given: Any, **options: Any) -> Value:
         name, (out, *others) = _name_of(ufunc), options.pop("out", [None])
         if method != "__call__" or options or others:
             raise CannotCompile(f"{name} must work element by element, with no option but out=")
@@ -229,7 +230,13 @@ class Value(NDArrayOperatorsMixin):
             return self._result(rewrite(self._tape, *given), given, out)
         return self._result(self._tape.apply(name, *given), given, out)
 
-    def __array_function__(self, function: Any, types: Any, given: Any, options: Any) -> Any:
+    def __array_function__(
+        self,
+        function: object,
+        types: object,
+        given: Sequence[object],
+        options: Mapping[str, object],
+    ) -> Value:
         if (name := _name_of(function)) not in _FUNCTIONS:
             _refuse_function(name)
         options = dict(options)
@@ -237,7 +244,7 @@ class Value(NDArrayOperatorsMixin):
         result = _FUNCTIONS[name](self._tape, *given, **options)
         return self._result(result, [*given, *options.values()], out)
 
-    def astype(self, dtype: Any) -> Value:
+    def astype(self, dtype: DTypeLike) -> Value:
         if np.dtype(dtype) not in (np.float64, np.int64, np.bool):
             raise CannotCompile(f"astype takes float, int or bool here, got {dtype!r}")
         return self._result(self._tape.converted(self, np.dtype(dtype).kind), [self])
@@ -245,7 +252,7 @@ class Value(NDArrayOperatorsMixin):
     def copy(self) -> Value:
         return self._result(self, [self])
 
-    def clip(self, min: Any = None, max: Any = None, out: Any = None) -> Value:
+    def clip(self, min: object = None, max: object = None, out: object = None) -> Value:
         return self._result(_clip(self._tape, self, min, max), [self, min, max], out)
 
     def __bool__(self) -> bool:
@@ -263,7 +270,7 @@ class Value(NDArrayOperatorsMixin):
 
     __int__ = __index__ = __round__ = __trunc__ = __float__
 
-    def __array__(self, *arguments: Any, **options: Any) -> NoReturn:
+    def __array__(self, *arguments: object, **options: object) -> NoReturn:
         raise CannotCompile(
             "a compiled value is not an array to convert, index or measure: write the formula for "
             "one element with NumPy's functions, and np.where for a masked assignment"
@@ -281,7 +288,7 @@ class Value(NDArrayOperatorsMixin):
 
 
 def trace(
-    function: Callable[..., Any],
+    function: Callable[..., object],
     kinds: Sequence[str],
     tape: Tape | None = None,
     numbers: Sequence[bool] = (),

@@ -9,9 +9,10 @@ import re
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..runtime.layout import CHUNK, pieces
 
@@ -19,10 +20,12 @@ from ..runtime.layout import CHUNK, pieces
 _WANTS_NUMBERS = re.compile("converted to Python scalars|truth value of an array")
 _SCIPY_METHODS = "pdf", "logpdf", "pmf", "logpmf", "cdf", "sf", "ppf", "isf"
 _MOST_OVERFLOWS = 4096
+_Function = TypeVar("_Function")
+OnArrays = Callable[..., object]
 
 
-def _one_by_one(function: Callable[..., Any], *arguments: np.ndarray) -> np.ndarray:
-    def at(*point: Any) -> Any:
+def _one_by_one(function: Callable[..., object], *arguments: np.ndarray) -> np.ndarray:
+    def at(*point: object) -> object:
         try:
             return function(*point)
         except (OverflowError, ZeroDivisionError):
@@ -43,23 +46,23 @@ def _uncut(vectorized: np.vectorize, *arguments: np.ndarray) -> np.ndarray:
 class _Unread:
     """An argument that only a constant function can take."""
 
-    def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
+    def _refuse(self, *arguments: object, **options: object) -> NoReturn:
         raise TypeError("the argument was read")
 
     __array__ = __bool__ = __eq__ = __ne__ = __hash__ = _refuse  # type: ignore[assignment]
 
 
-def _constant(value: Any, x: np.ndarray, *others: np.ndarray) -> np.ndarray:
+def _constant(value: np.ndarray, x: np.ndarray, *others: np.ndarray) -> np.ndarray:
     return np.full(len(x), value)
 
 
 class _OnArrays:
     """A method of the user's SciPy subclass, which may have been written for numbers."""
 
-    def __init__(self, method: Callable[..., Any]) -> None:
+    def __init__(self, method: Callable[..., object]) -> None:
         self._method = method
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: ArrayLike) -> object:
         try:
             return self._method(*arguments)
         except (TypeError, ValueError) as error:
@@ -95,7 +98,7 @@ class UserFunction:
     One that is `searched` meets absurd points, and gives NaN where it raises `OverflowError`.
     """
 
-    def __init__(self, name: str, function: Any, *, searched: bool = False) -> None:
+    def __init__(self, name: str, function: OnArrays, *, searched: bool = False) -> None:
         self.name, self._function = name, require_callable(name, function)
         self._overflows_left = _MOST_OVERFLOWS if searched else 0
         # Whether NumPy has no say in the type of its results.
@@ -105,7 +108,7 @@ class UserFunction:
         elif isinstance(function, np.vectorize) and not (function.otypes or function.signature):
             self._function, self.takes_numbers = partial(_uncut, function), True
 
-    def _call(self, arguments: Sequence[np.ndarray]) -> Any:
+    def _call(self, arguments: Sequence[np.ndarray]) -> object:
         function = self._function
         try:
             # Copies, because the function may work in place.
@@ -136,7 +139,7 @@ class UserFunction:
             self._overflows_left -= 1
             return np.full(1, math.nan)
         halves = [x[:half] for x in arguments], [x[half:] for x in arguments]
-        return np.concatenate([np.ravel(self._call(part)) for part in halves])
+        return np.concatenate([np.ravel(self._call(part)) for part in halves])  # type: ignore[call-overload]
 
     def _is_constant(self, value: np.ndarray, arity: int) -> bool:
         """A sum or a maximum is one number too, but has to read its argument."""
@@ -186,7 +189,7 @@ class UserFunction:
             raise ValueError(f"{self.name} returned {what} at {point}")
 
 
-def require_callable(name: str, function: Any) -> Any:
+def require_callable(name: str, function: _Function) -> _Function:
     if not callable(function):
         raise TypeError(f"{name} must be callable, got {function!r}")
     return function

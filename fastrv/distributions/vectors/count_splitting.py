@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ...compiler.records import Packed, Space
@@ -116,7 +114,7 @@ def _own_copy(address: Vec) -> tuple[Vec, list[Parameter]]:
     return node.copy(parameters=listing.address).address, columns
 
 
-def trees_of(weights: Any, rows: Any, d: Any, slack: float) -> tuple[Any, Any]:
+def trees_of(weights: np.ndarray, rows: int, d: int, slack: float) -> tuple[np.ndarray, float]:
     """`_plant` for contiguous float64 weights: the trees, and the least remainder."""
     trees = empty(4 * d * rows, F64)
     bits = int(np.float64(slack).view(I64))
@@ -127,7 +125,9 @@ def trees_of(weights: Any, rows: Any, d: Any, slack: float) -> tuple[Any, Any]:
 class CountSplitting(Plan):
     """`split` deals a count between two halves. One tree serves all elements if it is `shared`."""
 
-    def __init__(self, split: Formula, totals: Packed, trees: Any, d: Any, shared: bool) -> None:
+    def __init__(
+        self, split: Formula, totals: Packed, trees: np.ndarray, d: int, shared: bool
+    ) -> None:
         unset, rows = column_parameter(0), rows_in(_CELLS, d)
         kernel = split(unset, unset, unset).plan
         self.dtype, self.width, self.chunk = I64, d, rows_in(UNBUFFERED_CHUNK, d)

@@ -7,7 +7,6 @@ categories take log2(d) vector passes of conditional binomials or hypergeometric
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,7 +60,7 @@ class Multinomial(IntegerDistribution):
 
     n: Wholes
     pvals: np.ndarray
-    _tree: Any
+    _tree: np.ndarray
     _slack: float
 
     def __init__(self, n: ArrayLike, pvals: ArrayLike) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,9 +21,9 @@ from ..normal import Normal
 _NOT_SEMIDEFINITE = "covariance is not symmetric positive-semidefinite."
 
 
-def _real_array(value: Any) -> np.ndarray:
+def _real_array(value: ArrayLike) -> np.ndarray:
     if isinstance(value, Array):
-        return value  # type: ignore[return-value]
+        return value
     if np.iscomplexobj(value):
         raise TypeError("mean and cov must not be complex")
     array = np.array(value, order="C").astype(float, copy=False)
@@ -68,7 +68,7 @@ class MultivariateNormal(Distribution):
     check_valid: str
     tol: float
     method: str
-    _rows: Any
+    _rows: np.ndarray
 
     def __init__(
         self,
