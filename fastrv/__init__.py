@@ -4,7 +4,7 @@ Start with `default_rng`. The submodules `fastrv.dask` and `fastrv.plot` need th
 """
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 from .compiler import cache as _cache  # noqa: F401  # first: it notes the source as it is now
 from .host.float_mode import default_mode
@@ -61,7 +61,7 @@ __all__ = [
 __all__ += distributions.__all__
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> ModuleType:
     if name in ("dask", "plot"):
         return importlib.import_module(f"{__name__}.{name}")
     if name == "arange":  # Dask takes the package of a bit generator for an array library

@@ -6,7 +6,7 @@ import math
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from .runtime.batch import Batch
 from .runtime.layout import CHUNK, pieces
 from .runtime.plan import Plan
 from .runtime.threads.fill import fill
+
+if TYPE_CHECKING:
+    from dask.array import Array
 
 __all__ = ["sample"]
 
@@ -44,7 +47,7 @@ class _Sample:
     dtype: np.dtype
     name: str = ""
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _received, (self.engine, self.start, self.dist, self.size, self.dtype, self.name)
 
     @property
@@ -59,7 +62,7 @@ class _Sample:
         index = index if isinstance(index, tuple) else (index,)
         index += (slice(None),) * (self.ndim - len(index))
         box: list[slice] = []
-        within: list[Any] = []
+        within: list[np.ndarray | int | slice] = []
         for part, length in zip(index, self.size, strict=False):
             if isinstance(part, list | np.ndarray):
                 listed = np.asarray(part, dtype=np.int64) % max(length, 1)
@@ -72,9 +75,8 @@ class _Sample:
             ends = [picked] if isinstance(picked, int) else [*picked[:1], *picked[-1:]]
             box.append(slice(min(ends, default=0), max(ends, default=-1) + 1))
             within.append(0 if isinstance(picked, int) else slice(None, None, picked.step))
-        out = np.empty(
-            [part.stop - part.start for part in box] + [*self.dist.event_shape], self.dtype
-        )
+        lengths = [part.stop - part.start for part in box]
+        out = np.empty([*lengths, *self.dist.event_shape], self.dtype)
         if out.size:
             self._fill_box(0, box, out)
         return out[(*within, *index[len(box) :], ...)]
@@ -122,8 +124,8 @@ def _received(*fields: Any) -> _Sample:
 
 
 def sample(
-    rng: Generator, dist: Distribution, size: Size, chunks: Any = "auto", dtype: DType = None
-) -> Any:
+    rng: Generator, dist: Distribution, size: Size, chunks: object = "auto", dtype: DType = None
+) -> Array:
     """Make a lazy array equal to ``rng.sample(dist, size)``, and advance `rng` as that would.
 
     Each task is a pure function of its place in the array, and runs on one thread.
@@ -155,7 +157,7 @@ def sample(
         chunks = listed + (-1,) * (len(listed) == len(shape))
     chunks = _array.core.normalize_chunks(chunks, shape + dist.event_shape, dtype=kind)
 
-    def build(engine: Engine, start: int) -> Any:
+    def build(engine: Engine, start: int) -> Array:
         name = f"fastrv-{_tokenize(engine._describe(), start, dist, shape, kind, chunks)}"
         whole = _Sample(engine._snapshot(), start, dist, shape, kind, name)
         meta = np.empty((0,) * whole.ndim, kind)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,9 @@ from .generator import Generator
 from .host.extras import require
 from .tables.scipy_view import Law
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 __all__ = ["hist", "qq", "scatter"]
 
 require("matplotlib", "plot")
@@ -28,10 +31,10 @@ _MOST_VALUES = 2**21
 _SAMPLE_COLOUR, _THEORY_COLOUR = "C0", "C3"
 
 
-def _axes(ax: Any, **options: Any) -> Any:
-    return (
-        require("matplotlib.pyplot", "plot").figure().add_subplot(**options) if ax is None else ax
-    )
+def _axes(ax: Axes | None, **options: str | None) -> Axes:
+    if ax is None:
+        return require("matplotlib.pyplot", "plot").figure().add_subplot(**options)
+    return ax
 
 
 def _ordered(values: np.ndarray) -> np.ndarray:
@@ -44,7 +47,7 @@ def _ordered(values: np.ndarray) -> np.ndarray:
     return np.sort(x)
 
 
-def _unmasked(x: Any) -> np.ndarray:
+def _unmasked(x: ArrayLike) -> np.ndarray:
     """NaN, which is not drawn, in place of masked values."""
     return (
         np.ma.filled(x.astype(float), np.nan) if isinstance(x, np.ma.MaskedArray) else np.asarray(x)
@@ -67,7 +70,7 @@ def _whole_quantiles(law: Law, ordered: np.ndarray, levels: np.ndarray) -> np.nd
     return np.append(k, np.nan)[np.searchsorted(below, levels)]
 
 
-def qq(sample: ArrayLike, dist: Any, ax: Any = None) -> Any:
+def qq(sample: ArrayLike, dist: object, ax: Axes | None = None) -> Any:
     """Plot the quantiles of a sample against those of a distribution or a second sample.
 
     Parameters
@@ -104,7 +107,7 @@ def qq(sample: ArrayLike, dist: Any, ax: Any = None) -> Any:
     return ax
 
 
-def hist(sample: ArrayLike, dist: Any = None, ax: Any = None, *, bins: int = 80) -> Any:
+def hist(sample: ArrayLike, dist: object = None, ax: Axes | None = None, *, bins: int = 80) -> Any:
     """Plot a histogram under the density or mass function. Far outliers are left out of view.
 
     Parameters
@@ -135,9 +138,8 @@ def hist(sample: ArrayLike, dist: Any = None, ax: Any = None, *, bins: int = 80)
         edges = np.linspace(*((low, high) if high > low else (low - 0.5, high + 0.5)), bins + 1)
 
     def heights(ordered: np.ndarray) -> np.ndarray:
-        below = np.append(
-            np.searchsorted(ordered, edges[:-1]), np.searchsorted(ordered, edges[-1], "right")
-        )
+        up_to_end = np.searchsorted(ordered, edges[-1], "right")
+        below = np.append(np.searchsorted(ordered, edges[:-1]), up_to_end)
         return np.diff(below) / len(ordered) / np.diff(edges)
 
     ax = _axes(ax)
@@ -164,9 +166,8 @@ def hist(sample: ArrayLike, dist: Any = None, ax: Any = None, *, bins: int = 80)
     elif reference:
         points = np.linspace(edges[0], edges[-1], 501)
         ax.plot(points, reference.source.pdf(points), color=_THEORY_COLOUR, label="density")
-        ax.set_ylim(
-            0, min(ax.get_ylim()[1], 1.5 * heights(x).max())
-        )  # a pole would flatten the rest
+        # A pole would flatten the rest.
+        ax.set_ylim(0, min(ax.get_ylim()[1], 1.5 * heights(x).max()))
     ax.set(xlabel="value", ylabel="probability" if counts else "density", title="Histogram")
     ax.legend()
     return ax

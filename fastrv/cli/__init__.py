@@ -5,7 +5,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 from .. import __version__
 from ..compiler.numba_access import STOPPING_SIGNALS
@@ -38,7 +37,7 @@ def _dispatch(arguments: list[str]) -> int:
     return 0
 
 
-def _say(kind: str, message: Any) -> None:
+def _say(kind: str, message: object) -> None:
     tell(f"fastrv: {kind}: {' '.join(str(message).split())}")
     for note in getattr(message, "__notes__", ()):
         tell(note)

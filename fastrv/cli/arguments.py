@@ -6,6 +6,7 @@ import argparse
 import inspect
 import re
 import secrets
+from argparse import Namespace
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -24,7 +25,7 @@ from .input import read_parameter
 from .sheets import Hints
 from .values import LAWS, count, integer, number_reader, numbers
 
-_ENGINES: dict[str, Callable[[Any], Engine]] = {
+_ENGINES: dict[str, Callable[..., Engine]] = {
     "xoshiro": Xoshiro,
     "philox": Philox,
     **{preset.__name__: preset for preset in (LCG.minstd, LCG.drand48, LCG.mmix, LCG.randu)},
@@ -36,7 +37,7 @@ _FILE = re.compile(r".*\.(npy|csv|tsv|txt|parquet|pq)", re.IGNORECASE | re.DOTAL
 _AXES = {"cov": 2, "tol": 0}
 
 
-def _typed_or_file(number: Callable[[str], Any], text: str) -> Any:
+def _typed_or_file(number: Callable[[str], float], text: str) -> object:
     """A file stays a name until the options that say how to read it are known."""
     return Path(text) if _FILE.fullmatch(text) else numbers(number, text)
 
@@ -94,15 +95,14 @@ class Parser(argparse.ArgumentParser):
                 options["type"] = partial(_typed_or_file, number_reader(law, parameter))
                 if parameter.annotation == "int":
                     options["type"] = integer
-            note = notes[name] + (
-                f" Methods: {', '.join(methods_of(law))}." if name == "method" else ""
-            )
+            note = notes[name]
+            note += f" Methods: {', '.join(methods_of(law))}." if name == "method" else ""
             note += f" Default: {default}." if default not in (None, parameter.empty) else ""
             if "action" not in options:
                 options["metavar"] = name.upper()
             group.add_argument(flag, dest=f"law_{name}", help=note, **options)
 
-    def read(self, arguments: list[str]) -> argparse.Namespace:
+    def read(self, arguments: list[str]) -> Namespace:
         """Parse, accepting _ in flags and values such as -1e3 that argparse takes for flags."""
         tokens: list[str] = []
         for token in arguments:
@@ -117,14 +117,11 @@ class Parser(argparse.ArgumentParser):
                 tokens.append(closest("option", flag, self._option_string_actions) + equals + value)
             else:
                 tokens.append(token)
-        return (
-            self.parse_intermixed_args(tokens)
-            if self._get_positional_actions()
-            else self.parse_args(tokens)
-        )
+        parse = self.parse_intermixed_args if self._get_positional_actions() else self.parse_args
+        return parse(tokens)
 
 
-def read_with_law(parser: Parser, arguments: list[str]) -> tuple[argparse.Namespace, Distribution]:
+def read_with_law(parser: Parser, arguments: list[str]) -> tuple[Namespace, Distribution]:
     """Parse ``DIST [--PARAM VALUE ...]`` or an expression, and the parser's own options."""
     parser.add_stream_options()
     parser.add_argument("--dtype", help="float64, float32, or an integer type for counts")
@@ -163,7 +160,7 @@ def read_with_law(parser: Parser, arguments: list[str]) -> tuple[argparse.Namesp
     return options, law(**given)
 
 
-def _from_file(law: type[Distribution], name: str, path: Path, options: argparse.Namespace) -> Any:
+def _from_file(law: type[Distribution], name: str, path: Path, options: Namespace) -> object:
     axes = law._rules[name].core_ndim if name in law._rules else _AXES.get(name, 1)
     try:
         return read_parameter(str(path), axes, hints_of(options))
@@ -171,7 +168,7 @@ def _from_file(law: type[Distribution], name: str, path: Path, options: argparse
         raise UsageError(f"argument --{name.replace('_', '-')}: {error}") from None
 
 
-def hints_of(options: argparse.Namespace) -> Hints:
+def hints_of(options: Namespace) -> Hints:
     return Hints(options.decimal, options.header)
 
 
@@ -179,14 +176,13 @@ def summary(law: type) -> str:
     return (law.__doc__ or "").partition("\n")[0].replace("`", "")
 
 
-def make_generator(options: argparse.Namespace, spawn_key: tuple[int, ...] = ()) -> Generator:
+def make_generator(options: Namespace, spawn_key: tuple[int, ...] = ()) -> Generator:
     """The generator that the options ask for. Call `announce_seed` once all of them are checked."""
     engine = _ENGINES[closest("engine", options.engine, _ENGINES)]
     if options.seed is None:
         # An odd seed below 2**30 suits every LCG.
-        options.seed = (
-            secrets.randbits(63) if isinstance(engine, type) else secrets.randbits(30) | 1
-        )
+        is_lcg = not isinstance(engine, type)
+        options.seed = secrets.randbits(30) | 1 if is_lcg else secrets.randbits(63)
         options.chose_seed = True
     seed = np.random.SeedSequence(options.seed, spawn_key=spawn_key) if spawn_key else options.seed
     rng = Generator(engine(seed), threads=getattr(options, "threads", None))
@@ -194,6 +190,6 @@ def make_generator(options: argparse.Namespace, spawn_key: tuple[int, ...] = ())
     return rng
 
 
-def announce_seed(options: argparse.Namespace) -> None:
+def announce_seed(options: Namespace) -> None:
     if options.chose_seed:
         tell(f"seed: {options.seed}")

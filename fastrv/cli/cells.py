@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -54,7 +53,7 @@ def are_labels(cells: Sequence[str]) -> bool:
     return 2 * sum(bool(_AMOUNT.fullmatch(cell)) for cell in cells) <= len(cells)
 
 
-def array_of(texts: Sequence[Any]) -> np.ndarray:
+def array_of(texts: Sequence[str]) -> np.ndarray:
     """Integers stay exact."""
     for dtype in np.int64, np.uint64:
         try:

@@ -5,16 +5,17 @@ from __future__ import annotations
 import itertools
 import math
 import os
+from argparse import Namespace
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import diagnostics
 from ..compiler import cache
-from ..compiler.jit import JITTED
-from ..compiler.routine import ROUTINES
+from ..compiler.jit import JITTED, Deferred
+from ..compiler.routine import ROUTINES, Routine
 from ..core.distribution import Distribution, methods_of
 from ..core.formula import FORMULAS
 from ..diagnostics.raw_words import raw_words
@@ -39,10 +40,13 @@ from .input import read_sample
 from .output import FORMATS, Field, destination, pick_format, rows_per_chunk, write_all
 from .values import LAWS, count
 
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
 _TABLE_FORMATS = "csv", "parquet"
 
 
-def _progress(total: int, unit: str, wanted: bool = True) -> Any:
+def _progress(total: int, unit: str, wanted: bool = True) -> tqdm:
     """A bar that shows on a terminal, once a run has lasted a second."""
     from tqdm import tqdm
 
@@ -56,14 +60,14 @@ def _progress(total: int, unit: str, wanted: bool = True) -> Any:
     )
 
 
-def _counted(chunks: Iterable[Sequence[np.ndarray]], bar: Any) -> Iterator[Sequence[np.ndarray]]:
+def _counted(chunks: Iterable[Sequence[np.ndarray]], bar: tqdm) -> Iterator[Sequence[np.ndarray]]:
     for arrays in chunks:
         yield arrays
         bar.update(len(arrays[0]))
 
 
 def _write(
-    options: Any,
+    options: Namespace,
     name: str,
     sources: Sequence[tuple[Generator, Distribution, list[str]]],
     dtype: str | None = None,
@@ -89,12 +93,8 @@ def sample(arguments: list[str]) -> None:
     parser.add_output_options(FORMATS)
     options, dist = read_with_law(parser, arguments)
     name = pick_format(options.output, options.format)
-    _write(
-        options,
-        name,
-        [(make_generator(options), dist, names_of(dist, "value", "x"))],
-        options.dtype,
-    )
+    source = make_generator(options), dist, names_of(dist, "value", "x")
+    _write(options, name, [source], options.dtype)
 
 
 def table(arguments: list[str]) -> None:
@@ -135,11 +135,8 @@ def check(arguments: list[str]) -> int:
     diagnostics.reference_law(dist)
     if options.plot:
         figure = require("matplotlib.figure", "plot").Figure((13, 4), layout="constrained")
-        kind = closest(
-            "picture format",
-            os.path.splitext(options.plot)[1][1:],
-            figure.canvas.get_supported_filetypes(),
-        )
+        extension = os.path.splitext(options.plot)[1][1:]
+        kind = closest("picture format", extension, figure.canvas.get_supported_filetypes())
     if options.input:
         values = read_sample(options.input, options.column, hints_of(options), options.dtype)
     elif options.column:
@@ -174,7 +171,7 @@ def list_distributions(arguments: list[str]) -> None:
         print(" ".join([name, *flags]), f"    {summary(law)}", sep="\n")
 
 
-def _slot_blocks(generators: list[Generator], options: Any) -> Iterator[list[np.ndarray]]:
+def _slot_blocks(generators: list[Generator], options: Namespace) -> Iterator[list[np.ndarray]]:
     sources = list(itertools.product([rng.engine for rng in generators], range(options.slots)))
     length = max(512, CHUNK // len(sources))
     for start in range(options.start, STREAM_LENGTH, length):
@@ -182,7 +179,7 @@ def _slot_blocks(generators: list[Generator], options: Any) -> Iterator[list[np.
         yield [raw_words(*source, *span, sparse=options.sparse) for source in sources]
 
 
-def _stream_blocks(generators: list[Generator], options: Any) -> Iterator[list[np.ndarray]]:
+def _stream_blocks(generators: list[Generator], options: Namespace) -> Iterator[list[np.ndarray]]:
     for rng in generators:
         rng.seek(options.start)
     runs = [rng.streams(options.streams) for rng in generators]
@@ -215,9 +212,8 @@ def raw_bytes(arguments: list[str]) -> None:
     if options.streams and (options.sparse or options.slots > 1):
         raise UsageError("--streams goes with neither --sparse nor --slots")
     rng, left = make_generator(options), options.size
-    blocks = (_stream_blocks if options.streams else _slot_blocks)(
-        rng.spawn(options.spawn) or [rng], options
-    )
+    generators = rng.spawn(options.spawn) or [rng]
+    blocks = (_stream_blocks if options.streams else _slot_blocks)(generators, options)
     with destination("-", binary=True) as file:
         announce_seed(options)
         for columns in blocks:
@@ -229,7 +225,7 @@ def raw_bytes(arguments: list[str]) -> None:
                 return
 
 
-def _kernels() -> list[Any]:
+def _kernels() -> list[Deferred | Routine]:
     return [
         *JITTED,
         *ROUTINES,

@@ -6,7 +6,8 @@ import argparse
 import inspect
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple, NoReturn
+from inspect import Parameter
+from typing import NamedTuple, NoReturn
 
 from ..core.distribution import Distribution
 from ..methods.conditional import Compound
@@ -88,7 +89,9 @@ class _Reader:
             self._unexpected(token, "a distribution, a number, a list or a method's name")
         return token
 
-    def _items(self, opening: _Node, closing: str, depth: int) -> tuple[Any, ...]:
+    def _items(
+        self, opening: _Node, closing: str, depth: int
+    ) -> tuple[tuple[str | None, _Node], ...]:
         if depth > DEEPEST:
             self.refuse(opening, f"brackets may be nested at most {DEEPEST} deep")
         items: dict[str | int, _Node] = {}
@@ -132,7 +135,7 @@ class _Reader:
         except (ValueError, TypeError, OverflowError) as error:
             self.refuse(node, f"{law.__name__}: {error}")
 
-    def _argument(self, node: _Node, law: type[Distribution], parameter: inspect.Parameter) -> Any:
+    def _argument(self, node: _Node, law: type[Distribution], parameter: Parameter) -> object:
         kind = parameter.annotation
         if node.kind == "name" and node.text == "None" and parameter.default is None:
             return None
@@ -153,7 +156,7 @@ class _Reader:
         number = number_reader(law, parameter)
         return self._each(node, "number", "a number or a list", lambda leaf: number(leaf.text))
 
-    def _each(self, node: _Node, kind: str, wanted: str, build: Callable[[_Node], Any]) -> Any:
+    def _each(self, node: _Node, kind: str, wanted: str, build: Callable[..., object]) -> object:
         if node.kind == "list":
             return [self._each(item, kind, wanted, build) for _, item in node.items]
         if node.kind != kind:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import io
 import os
 import sys
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import BinaryIO, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .cells import are_labels, array_of, joined
 from .errors import UsageError
 from .sheets import Hints, Sheet
 
+_Result = TypeVar("_Result")
 _HEAD = 500
 _NPY, _PARQUET = b"\x93NUMPY", b"PAR1"
 _UNREADABLE = {
@@ -27,7 +28,7 @@ _UNREADABLE = {
 class _Parquet:
     """Has what `Sheet` has."""
 
-    def __init__(self, file: Any, source: str) -> None:
+    def __init__(self, file: str | BinaryIO, source: str) -> None:
         self._arrow, self._source = require("pyarrow", "parquet"), source
         self._file = self._attempt(require("pyarrow.parquet", "parquet").ParquetFile, file)
         schema, types = self._file.schema_arrow, self._arrow.types
@@ -50,7 +51,7 @@ class _Parquet:
         cells = self._attempt(self._file.read, [name]).column(0)[:_HEAD].to_pylist()
         return are_labels([str(cell) for cell in cells if cell is not None])
 
-    def _attempt(self, work: Any, *arguments: Any) -> Any:
+    def _attempt(self, work: Callable[..., _Result], *arguments: object) -> _Result:
         try:
             return work(*arguments)
         except (OSError, self._arrow.ArrowException) as error:
@@ -73,7 +74,7 @@ class _Parquet:
         return np.column_stack(joined(arrays))
 
 
-def _load_npy(file: Any, source: str) -> np.ndarray:
+def _load_npy(file: str | BinaryIO, source: str) -> np.ndarray:
     try:
         if isinstance(file, str):
             return np.lib.format.open_memmap(file, mode="r")

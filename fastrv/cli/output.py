@@ -9,7 +9,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -56,7 +56,7 @@ def _raw(file: BinaryIO, chunks: Chunks, fields: Sequence[Field]) -> None:
         write_all(file, chunk.reshape(-1).view(np.uint8).data)
 
 
-def write_all(file: BinaryIO, data: Any) -> None:
+def write_all(file: BinaryIO, data: bytes | memoryview) -> None:
     """An unbuffered standard output may take only part of a write."""
     rest = memoryview(data)
     while rest:

@@ -110,10 +110,8 @@ class Sheet:
             line.strip() if delimiter == " " else line if line.strip("\r\n \x1a") else ""
             for line in lines
         )
-        reader, number = (
-            csv.reader(trimmed, delimiter=delimiter, quotechar=quote, skipinitialspace=True),
-            0,
-        )
+        reader = csv.reader(trimmed, delimiter=delimiter, quotechar=quote, skipinitialspace=True)
+        number = 0
         try:
             for number, cells in enumerate(reader, 1):
                 if any(cells := [cell.strip() for cell in cells]) or len(cells) == 1:

@@ -7,7 +7,6 @@ import inspect
 import re
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
-from typing import Any
 
 from .. import distributions
 from ..core.distribution import Distribution, method_name
@@ -53,14 +52,14 @@ def _natural(text: str) -> float:
     return integer(text) if re.fullmatch(r"\s*[-+]?[\d_]+\s*", text) else _real(text)
 
 
-def number_reader(law: type[Distribution], parameter: inspect.Parameter) -> Callable[[str], Any]:
+def number_reader(law: type[Distribution], parameter: inspect.Parameter) -> Callable[[str], float]:
     rule = law._rules.get(parameter.name)
     if parameter.annotation == "int" or (rule and rule.kind is int):
         return integer
     return _real if rule else _natural
 
 
-def numbers(number: Callable[[str], Any], text: str) -> Any:
+def numbers(number: Callable[[str], float], text: str) -> float | list[float] | list[list[float]]:
     """One number; a vector as 1,2 or [1, 2]; a matrix as 1,0;0,1 or [[1, 0], [0, 1]]."""
     if not re.search(r"[][,;]|\S\s+\S", text):
         return number(text)

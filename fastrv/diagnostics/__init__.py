@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -89,11 +89,11 @@ def as_values(name: str, sample: ArrayLike) -> np.ndarray:
     return values.view(np.uint8) if values.dtype.kind == "b" else values
 
 
-def _is_sample(dist: Any) -> bool:
+def _is_sample(dist: object) -> TypeGuard[ArrayLike]:
     return hasattr(dist, "__array__") or isinstance(dist, list | tuple)
 
 
-def as_reference(dist: Any) -> Law | np.ndarray:
+def as_reference(dist: object) -> Law | np.ndarray:
     """A distribution's functions, or the values of a second sample."""
     return as_values("dist", dist) if _is_sample(dist) else Law.of(dist)
 
@@ -104,7 +104,7 @@ def _describe(x: np.ndarray) -> list[float]:
 
 
 @in_default_mode
-def check(sample: ArrayLike, dist: Any, *, alpha: float = 1e-3) -> Report:
+def check(sample: ArrayLike, dist: object, *, alpha: float = 1e-3) -> Report:
     """Test whether a sample looks like independent draws from a distribution.
 
     It runs the tests that apply: mean and variance, Kolmogorov-Smirnov for a continuous law,
@@ -144,6 +144,5 @@ def check(sample: ArrayLike, dist: Any, *, alpha: float = 1e-3) -> Report:
             impossible += fit.impossible()
         own, tests["lag-1 correlation"] = _describe(x), serial_correlation(x)
     moments = dict(zip(_MOMENTS, zip(own, theory, strict=True), strict=True))
-    return Report(
-        size, moments, {name: test for name, test in tests.items() if test}, impossible, alpha
-    )
+    applied = {name: test for name, test in tests.items() if test}
+    return Report(size, moments, applied, impossible, alpha)

@@ -7,7 +7,7 @@ only within bounds, and each test takes the bound that favours the sample.
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -52,11 +52,8 @@ class Fit:
     """One sample and one law."""
 
     def __init__(self, x: np.ndarray, law: RestrictedLaw) -> None:
-        self._x, self._law, self._n = (
-            x if law.discrete or x.dtype.kind == "f" else x + 0.0,
-            law,
-            len(x),
-        )
+        self._x = x if law.discrete or x.dtype.kind == "f" else x + 0.0
+        self._law, self._n = law, len(x)
         self._ordered = np.sort(self._x)
         self._values, self._repeats = np.unique(self._ordered, return_counts=True)
         self._below, self._up_to = _chance_bounds(self._values, law)
@@ -137,7 +134,7 @@ class Fit:
         return Outcome(shift * math.sqrt(self._n), min(1.0, 2 * float(np.exp(-self._n * rate))))
 
     def _shapiro_wilk(self) -> Outcome | None:
-        parts: Any = getattr(self._law, "parts", ())
+        parts: Sequence[RestrictedLaw] = getattr(self._law, "parts", ())
         if len(parts) != 1 or not isinstance(part := parts[0], Curve) or self._n < 3:
             return None
         is_normal = part.law.family in ("norm", "Normal", "StandardNormal")

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..core.abilities import WeightedSum
@@ -11,7 +9,7 @@ from ..core.distribution import Distribution
 from ..core.rules import INT64_MAX
 from ..tables.decomposition import restrict
 from ..tables.restricted_laws import Atoms, Counts, Range, RestrictedLaw
-from ..tables.scipy_view import OWN_FAMILY, Law, moments, quantile_moments
+from ..tables.scipy_view import OWN_FAMILY, Law, Source, moments, quantile_moments
 
 
 class _ByCdf(RestrictedLaw):
@@ -30,7 +28,7 @@ class _ByCdf(RestrictedLaw):
         return self._law.ppf(u)
 
 
-def reference_law(dist: Any, greatest: float = 0) -> RestrictedLaw:
+def reference_law(dist: Source, greatest: float = 0) -> RestrictedLaw:
     """A law from the source and not from a sampler's table. `greatest` is the sample's maximum."""
     if isinstance(dist, Distribution):
         if dist.event_shape or dist.batch_shape:
@@ -48,7 +46,7 @@ def reference_law(dist: Any, greatest: float = 0) -> RestrictedLaw:
         return _ByCdf(law)
 
 
-def expected_moments(dist: Any, reference: RestrictedLaw) -> list[float]:
+def expected_moments(dist: Source, reference: RestrictedLaw) -> list[float]:
     """Mean, variance, skewness and excess kurtosis; approximate where there is no formula."""
     parts = getattr(reference, "parts", [reference])
     if len(parts) == 1 and isinstance(atoms := parts[0], Atoms):
