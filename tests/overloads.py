@@ -1,4 +1,4 @@
-"""``python -m tests.overloads`` writes the result types of `Generator`'s methods."""
+"""``python -m tests.overloads`` writes the types of `Generator`'s and `Stream`'s methods."""
 
 import inspect
 import re
@@ -6,8 +6,9 @@ from pathlib import Path
 
 import fastrv
 from fastrv.core.distribution import IntegerDistribution
+from fastrv.streams.draws import METHODS
 
-FILE = Path(fastrv.__file__).parent / "generator" / "overloads.pyi"
+PACKAGE = Path(fastrv.__file__).parent
 
 _HEAD = """# Written by `python -m tests.overloads`.
 # fmt: off
@@ -19,7 +20,9 @@ from typing import Any, TypeAlias, TypeVar, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..core.distribution import Distribution
+from .. import distributions as laws
+from ..core.distribution import Distribution, IntegerDistribution
+from ..streams.overloads import RealLaw
 from .base import DType, Size
 
 _T = TypeVar("_T", bound=np.generic)
@@ -27,13 +30,33 @@ _Item = TypeVar("_Item")
 _Out = TypeVar("_Out", bound=np.ndarray)
 _Number: TypeAlias = float | np.floating | np.integer
 _Typed: TypeAlias = type[_T] | np.dtype[_T]
+_RealVector: TypeAlias = laws.Dirichlet | laws.Disk | laws.MultivariateNormal | laws.Triangle
+_WholeVector: TypeAlias = laws.Multinomial | laws.MultivariateHypergeometric
 
 class Overloads:
 """
+_STREAM_HEAD = """# Written by `python -m tests.overloads`.
+# fmt: off
+# ruff: noqa: E501
+from typing import SupportsFloat, SupportsIndex, TypeAlias
+
+import numpy as np
+
+from .. import distributions as laws
+
+RealLaw: TypeAlias = {reals}
+
+class Draws:
+"""
+_KINDS = {float: "SupportsFloat", int: "SupportsIndex", bool: "bool | np.bool"}
 _ONE = {"size": "None"}
 _SPECIAL = {
     "sample": [
-        (_ONE, "Any"),
+        ({"dist": "_RealVector", "dtype": "None"}, "NDArray[np.float64]"),
+        ({"dist": "_WholeVector", "dtype": "None"}, "NDArray[np.int64]"),
+        (_ONE, "Any"),  # a number or an array, as the law's parameters are
+        ({"dist": "RealLaw", "dtype": "None"}, "NDArray[np.float64]"),
+        ({"dist": "IntegerDistribution", "dtype": "None"}, "NDArray[np.int64]"),
         ({"dtype": "_Typed[_T]"}, "NDArray[_T]"),
         ({}, "NDArray[Any]"),
         ({"out": "_Out"}, "_Out"),
@@ -44,7 +67,7 @@ _SPECIAL = {
         (_ONE | {"a": "Sequence[_Item]", "dtype": "None"}, "_Item"),
         (_ONE, "Any"),
         ({"a": "NDArray[_T]", "dtype": "None"}, "NDArray[_T]"),
-        ({"a": "ArrayLike | Sequence[Any]"}, "NDArray[Any]"),
+        ({"a": "ArrayLike | Sequence[object]"}, "NDArray[Any]"),
         ({"out": "_Out"}, "_Out"),
     ],
     "permutation": [
@@ -101,7 +124,7 @@ def _overload(name, method, types, result):
     return f"    @overload\n    def {name}({', '.join(shown)}) -> {result}: ...\n"
 
 
-def text():
+def _for_generator():
     lines = []
     for name, method in inspect.getmembers(fastrv.Generator, inspect.isfunction):
         law = re.search(r"^fastrv\.(\w+) : The same law", method.__doc__ or "", re.M)
@@ -110,5 +133,29 @@ def text():
     return _HEAD + "".join(lines)
 
 
+def _stream_method(method):
+    shown = ["self"]
+    for p in method.signature.parameters.values():
+        if p.kind is p.KEYWORD_ONLY and "*" not in shown:
+            shown.append("*")
+        kind = _KINDS[p.annotation] + " | None" * (p.default is None)
+        shown.append(f"{p.name}: {kind}" + " = ..." * (p.default is not p.empty))
+    result = "int" if method.is_whole else "float"
+    return f"    def {method.name}({', '.join(shown)}) -> {result}: ...\n"
+
+
+def _for_stream():
+    reals = " | ".join(f"laws.{m.law.__name__}" for m in METHODS.values() if not m.is_whole)
+    return _STREAM_HEAD.format(reals=reals) + "".join(map(_stream_method, METHODS.values()))
+
+
+def stubs():
+    return {
+        PACKAGE / "generator" / "overloads.pyi": _for_generator(),
+        PACKAGE / "streams" / "overloads.pyi": _for_stream(),
+    }
+
+
 if __name__ == "__main__":
-    FILE.write_text(text())
+    for file, text in stubs().items():
+        file.write_text(text)

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -42,7 +42,7 @@ def _fill_from(
     fill(plan, Batch(engine, 0, start, count, shape, first), out, threads)
 
 
-def _sample(rng: "GeneratorBase", size: Size, dtype: DType, out: Out, dist: Distribution) -> Any:
+def _sample(rng: "GeneratorBase", size: Size, dtype: DType, out: Out, dist: Distribution) -> Drawn:
     """The general path."""
     shape, dtype = resolve(dist, size, dtype, out)
     plan, count = plan_of(dist, dtype), math.prod(shape)
@@ -61,8 +61,8 @@ def draw(
     size: Size,
     dtype: DType,
     out: Out,
-    *arguments: Any,
-) -> Any:
+    *arguments: object,
+) -> Drawn:
     """The general path, for a law and the arguments of its constructor."""
     shared = isinstance(out, np.ndarray) and any(
         np.may_share_memory(out, x) for x in arguments if hasattr(x, "__array__")
@@ -111,7 +111,7 @@ class GeneratorBase(np.random.Generator):
         return self._cursor.save()
 
     @state.setter
-    def state(self, state: dict[str, Any]) -> None:
+    def state(self, state: Mapping[str, object]) -> None:
         self._bits._restore_stream(state)
 
     def seek(self, position: int) -> None:
@@ -163,7 +163,7 @@ class GeneratorBase(np.random.Generator):
 
     def sample(
         self, dist: Distribution, size: Size = None, *, dtype: DType = None, out: Out = None
-    ) -> Any:
+    ) -> object:
         """Draw from a distribution object. Each variate, or row of a vector, takes one position.
 
         Parameters

@@ -1,6 +1,7 @@
 """The object behind `Generator.bit_generator`."""
 
 import operator
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -19,7 +20,7 @@ class _Words(ISeedSequence):
 
     words: np.ndarray
 
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+    def generate_state(self, n_words: int, dtype: object = np.uint32) -> np.ndarray:
         return self.words
 
 
@@ -42,7 +43,7 @@ class StreamBitGenerator(np.random.PCG64):
         super().__init__(words)  # type: ignore[arg-type]
 
     @property
-    def seed_seq(self) -> Any:
+    def seed_seq(self) -> np.random.SeedSequence:
         return self.cursor.engine.seed_sequence
 
     _seed_seq = seed_seq  # type: ignore[assignment]  # SciPy spawns from this name
@@ -53,7 +54,7 @@ class StreamBitGenerator(np.random.PCG64):
         return {**super().state, "bit_generator": "PCG64", "fastrv": self.cursor.save()}
 
     @state.setter
-    def state(self, state: dict[str, Any]) -> None:
+    def state(self, state: Mapping[str, object]) -> None:
         if not isinstance(state, dict):
             raise TypeError("state must be a dict")
         if "fastrv" not in state:
@@ -62,7 +63,7 @@ class StreamBitGenerator(np.random.PCG64):
         self._set_numpy_state(state)
         self.cursor.restore(state["fastrv"])
 
-    def _set_numpy_state(self, state: dict[str, Any]) -> None:
+    def _set_numpy_state(self, state: dict[str, object]) -> None:
         """NumPy wants the name of this class, which earlier releases also saved."""
         if state.get("bit_generator") == "PCG64":
             state = state | {"bit_generator": type(self).__name__}
@@ -86,7 +87,7 @@ class StreamBitGenerator(np.random.PCG64):
         twin.cursor.skip(jumps * _LAPS_IN_A_JUMP * STREAM_LENGTH)
         return twin
 
-    def _restore_stream(self, state: Any) -> None:
+    def _restore_stream(self, state: object) -> None:
         """Take on a stream's saved state. With another seed, NumPy's bits start from that seed."""
         before = self.seed_seq.pool
         self.cursor.restore(state)
@@ -98,7 +99,7 @@ class StreamBitGenerator(np.random.PCG64):
         return restore_bit_generator, (self.state,)
 
 
-def restore_bit_generator(state: dict[str, Any]) -> StreamBitGenerator:
+def restore_bit_generator(state: dict[str, object]) -> StreamBitGenerator:
     """Pickles name this function: it must keep its place and its meaning."""
     bit_generator = StreamBitGenerator(read_state(state["fastrv"])[0])
     bit_generator.state = state

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import operator
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
@@ -34,7 +33,7 @@ from .request import shape_and_dtype
 _WORTH_PARTITIONING = 256
 
 
-def _population_size(a: Any, items: np.ndarray, axis: int, count: int) -> int:
+def _population_size(a: object, items: np.ndarray, axis: int, count: int) -> int:
     if items.ndim:
         n = items.shape[normalize_axis_index(axis, items.ndim)]
         if n == 0 and count:
@@ -126,7 +125,9 @@ class _DistinctPicks(IntegerDistribution):
         return Step(Distinct)(self.k, self.n)
 
 
-def _distinct(rng: GeneratorBase, shape: Any, dtype: None, out: None, k: int, n: int) -> np.ndarray:
+def _distinct(
+    rng: GeneratorBase, shape: tuple[int, ...], dtype: None, out: None, k: int, n: int
+) -> np.ndarray:
     return rng._cursor.advance(k, distinct_indices, k, n).reshape(shape)
 
 
@@ -156,7 +157,7 @@ class ChoiceMethods(GeneratorBase):
         *,
         dtype: DType = None,
         out: Out = None,
-    ) -> Any:
+    ) -> object:
         """Pick items at random.
 
         Each pick takes one position; but with `p` and without replacement, the call takes one

@@ -4,8 +4,8 @@ import ctypes
 import os
 import time
 from _thread import RLock
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 from ..compiler.cpython import thread_id
 from ..core.rules import whole_number
@@ -14,6 +14,8 @@ from ..engines.base import STREAM_LENGTH
 from ..runtime.threads.pool import fork_mark
 
 STATE_FORMAT = 1
+_Result = TypeVar("_Result")
+_Work = Callable[..., object]
 
 # The cursors whose locks some thread holds or waits for.
 _wanted: list["Stream"] = []
@@ -29,7 +31,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_unlock_after_fork)
 
 
-def _checked_position(position: Any) -> int:
+def _checked_position(position: int) -> int:
     position = whole_number("position", position)
     if position > STREAM_LENGTH:
         raise ValueError(f"position must be at most 2**63, the end of the stream, got {position}")
@@ -64,7 +66,7 @@ class Stream:
     def position(self) -> int:
         return self._cell.position
 
-    def exclusively(self, work: Callable[..., Any], *arguments: Any) -> Any:
+    def exclusively(self, work: Callable[..., _Result], *arguments: object) -> _Result:
         """Run `work` while no other thread, and no native call, touches the stream."""
         cell = self._cell
         if cell.holder and cell.holder == thread_id() and cell.busy == fork_mark()[0]:
@@ -85,14 +87,14 @@ class Stream:
         finally:
             _wanted.remove(self)
 
-    def advance(self, count: int, work: Any = None, *arguments: Any) -> Any:
+    def advance(self, count: int, work: _Work | None = None, *arguments: object) -> Any:
         """Run ``work(engine, position, *arguments)``, and move on by `count` if it succeeds.
 
         Without `work`, return the engine and the first of the positions now used up.
         """
         return self.exclusively(self._advance, count, work, arguments)
 
-    def _advance(self, count: int, work: Any, arguments: tuple[Any, ...]) -> Any:
+    def _advance(self, count: int, work: _Work | None, arguments: Sequence[object]) -> object:
         start = self._cell.position
         if self._is_drawing or self._cell.busy:
             raise RuntimeError(
@@ -137,18 +139,18 @@ class Stream:
 
         self.exclusively(move)
 
-    def save(self) -> dict[str, Any]:
-        def describe() -> dict[str, Any]:
+    def save(self) -> dict[str, object]:
+        def describe() -> dict[str, object]:
             engine = self.engine._describe()
             return {"format": STATE_FORMAT, "engine": engine, "position": self.position}
 
         return self.exclusively(describe)
 
-    def restore(self, state: Any) -> None:
+    def restore(self, state: object) -> None:
         self.exclusively(self._move, *read_state(state))
 
 
-def read_state(state: Any) -> tuple[Engine, int]:
+def read_state(state: object) -> tuple[Engine, int]:
     if not isinstance(state, dict):
         raise TypeError(f"state must be a dict, got {type(state).__name__}")
     version = state.get("format")

@@ -8,7 +8,9 @@ from typing import Any, TypeAlias, TypeVar, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..core.distribution import Distribution
+from .. import distributions as laws
+from ..core.distribution import Distribution, IntegerDistribution
+from ..streams.overloads import RealLaw
 from .base import DType, Size
 
 _T = TypeVar("_T", bound=np.generic)
@@ -16,6 +18,8 @@ _Item = TypeVar("_Item")
 _Out = TypeVar("_Out", bound=np.ndarray)
 _Number: TypeAlias = float | np.floating | np.integer
 _Typed: TypeAlias = type[_T] | np.dtype[_T]
+_RealVector: TypeAlias = laws.Dirichlet | laws.Disk | laws.MultivariateNormal | laws.Triangle
+_WholeVector: TypeAlias = laws.Multinomial | laws.MultivariateHypergeometric
 
 class Overloads:
     @overload
@@ -91,7 +95,7 @@ class Overloads:
     @overload
     def choice(self, a: NDArray[_T], size: Size = ..., replace: bool = ..., p: ArrayLike | None = ..., axis: int = ..., shuffle: bool = ..., *, dtype: None = ..., out: None = ...) -> NDArray[_T]: ...
     @overload
-    def choice(self, a: ArrayLike | Sequence[Any], size: Size = ..., replace: bool = ..., p: ArrayLike | None = ..., axis: int = ..., shuffle: bool = ..., *, dtype: DType = ..., out: None = ...) -> NDArray[Any]: ...
+    def choice(self, a: ArrayLike | Sequence[object], size: Size = ..., replace: bool = ..., p: ArrayLike | None = ..., axis: int = ..., shuffle: bool = ..., *, dtype: DType = ..., out: None = ...) -> NDArray[Any]: ...
     @overload
     def choice(self, a: ArrayLike, size: Size = ..., replace: bool = ..., p: ArrayLike | None = ..., axis: int = ..., shuffle: bool = ..., *, dtype: DType = ..., out: _Out = ...) -> _Out: ...
     @overload
@@ -337,7 +341,7 @@ class Overloads:
     @overload
     def permutation(self, x: NDArray[_T], axis: int = ...) -> NDArray[_T]: ...
     @overload
-    def permutation(self, x: Any, axis: int = ...) -> NDArray[Any]: ...
+    def permutation(self, x: ArrayLike | Sequence[object], axis: int = ...) -> NDArray[Any]: ...
     @overload
     def permuted(self, x: NDArray[_T], *, axis: int | None = ..., out: None = ...) -> NDArray[_T]: ...
     @overload
@@ -389,7 +393,15 @@ class Overloads:
     @overload
     def rayleigh(self, scale: ArrayLike = ..., size: Size = ..., *, dtype: DType = ..., out: _Out = ...) -> _Out: ...
     @overload
+    def sample(self, dist: _RealVector, size: Size = ..., *, dtype: None = ..., out: None = ...) -> NDArray[np.float64]: ...
+    @overload
+    def sample(self, dist: _WholeVector, size: Size = ..., *, dtype: None = ..., out: None = ...) -> NDArray[np.int64]: ...
+    @overload
     def sample(self, dist: Distribution, size: None = ..., *, dtype: DType = ..., out: None = ...) -> Any: ...
+    @overload
+    def sample(self, dist: RealLaw, size: Size = ..., *, dtype: None = ..., out: None = ...) -> NDArray[np.float64]: ...
+    @overload
+    def sample(self, dist: IntegerDistribution, size: Size = ..., *, dtype: None = ..., out: None = ...) -> NDArray[np.int64]: ...
     @overload
     def sample(self, dist: Distribution, size: Size = ..., *, dtype: _Typed[_T] = ..., out: None = ...) -> NDArray[_T]: ...
     @overload

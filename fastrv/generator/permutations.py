@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 # mypy: disable-error-code="override"
 from ..core.rules import caller_level
+from ..engines import Engine
 from ..methods.shuffle import shuffle_array, shuffle_sequence
 from ..native import ShuffleEntry
 from ..simd.vec import I32, I64
@@ -60,7 +61,7 @@ class PermutationMethods(GeneratorBase):
             return _SHUFFLE.call(self, self._cell, x)
         return _shuffle(self, x, axis)
 
-    def permutation(self, x: Any, axis: int = 0) -> np.ndarray:
+    def permutation(self, x: ArrayLike | Sequence[object], axis: int = 0) -> np.ndarray:
         """Return a shuffled copy. It takes one position for each item along `axis`.
 
         Parameters
@@ -111,7 +112,7 @@ class PermutationMethods(GeneratorBase):
         along = axes if axis is None else [normalize_axis_index(axis, source.ndim)]
         result = source.copy(order="K") if out is None else out
 
-        def work(engine: Any, start: int) -> None:
+        def work(engine: Engine, start: int) -> None:
             if out is not None and out is not x:
                 np.copyto(out, source, casting="safe")
             shuffle_array(engine, start, result, along, [a for a in axes if a not in along])

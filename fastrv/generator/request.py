@@ -4,6 +4,7 @@ import operator
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..core.distribution import Distribution, require_distribution
 
@@ -25,14 +26,14 @@ def as_shape(size: Any) -> tuple[int, ...]:
     return shape
 
 
-def as_dtype(dtype: Any) -> np.dtype:
+def as_dtype(dtype: DTypeLike) -> np.dtype:
     try:
         return np.dtype(dtype)
     except TypeError as error:
         raise TypeError(f"dtype must name a NumPy type: {error}") from None
 
 
-def check_out(out: Any, dtype: np.dtype | None) -> None:
+def check_out(out: object, dtype: np.dtype | None) -> None:
     if not isinstance(out, np.ndarray):
         raise TypeError(f"out must be a NumPy array, got {type(out).__name__}")
     if not (out.flags.forc and out.flags.behaved and out.dtype.isnative):
@@ -48,7 +49,7 @@ def check_out(out: Any, dtype: np.dtype | None) -> None:
 
 
 def shape_and_dtype(
-    size: Any, dtype: Any, out: Any, default: Shape, before: Shape = (), after: Shape = ()
+    size: object, dtype: Any, out: Any, default: Shape, before: Shape = (), after: Shape = ()
 ) -> tuple[Shape, np.dtype | None]:
     """The shape of the draws, which lie between the axes `before` and `after` of the result."""
     if dtype is not None:
@@ -67,7 +68,9 @@ def shape_and_dtype(
     return shape, dtype
 
 
-def resolve(dist: Distribution, size: Any, dtype: Any, out: Any = None) -> tuple[Shape, np.dtype]:
+def resolve(
+    dist: Distribution, size: object, dtype: DTypeLike | None, out: np.ndarray | None = None
+) -> tuple[Shape, np.dtype]:
     """The shape of the result without the axis of a vector, and its dtype."""
     require_distribution("dist", dist)
     shape, dtype = shape_and_dtype(size, dtype, out, dist.batch_shape, (), dist.event_shape)

@@ -10,7 +10,6 @@ import inspect
 import sys
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Any
 
 from ..compiler.paths import Declined, explore
 from ..compiler.records import Packed
@@ -74,10 +73,10 @@ class Builders:
             for digits in choices:
                 yield int("".join(f"{digit:x}" for digit in (1, code, *digits)), RADIX)
 
-    def _index(self, constant: Any) -> int:
+    def _index(self, constant: object) -> int:
         return next((i for i, known in enumerate(self.constants) if known is constant), 0)
 
-    def _argument(self, digit: int, flags: int, values: Pointer, count: Vec) -> Any:
+    def _argument(self, digit: int, flags: int, values: Pointer, count: Vec) -> object:
         dtype = F64 if flags & REAL else I64
         if digit == ARRAY:
             if flags < VECTOR:

@@ -45,10 +45,8 @@ def by_parameters(address: Vec, given: Vec, job_address: Vec) -> Vec:
     """Takes `size`, `dtype`, `out`, and then the parameters of a law's constructor."""
     law, job, arguments = LawSettings(address), Call(job_address), Pointer(given, I64)
     request, flags = Request(arguments, job), Pointer(law.flags, I64)
-    values, arrays = (
-        on_stack(WORDS * MOST_PARAMETERS),
-        on_stack(MOST_PARAMETERS * Parameter.size() // 8),
-    )
+    values = on_stack(WORDS * MOST_PARAMETERS)
+    arrays = on_stack(MOST_PARAMETERS * Parameter.size() // 8)
     request.fit_out(law.is_vector != 0)
     at = Locals(signature=RADIX + request.code, digit=0, arrays=0, width=1)
     with count_up(0, law.count) as j:
@@ -114,11 +112,8 @@ def by_object(address: Vec, given: Vec, job_address: Vec) -> Vec:
 @routine
 def shuffling(settings: Vec, given: Vec, job_address: Vec) -> Vec:
     """Takes a list, or an array whose items along the first axis are each in one piece."""
-    thing, job, items = (
-        Pointer(given, I64)[0],
-        Call(job_address),
-        Locals(data=0, n=0, stride=8, size=8),
-    )
+    thing, job = Pointer(given, I64)[0], Call(job_address)
+    items = Locals(data=0, n=0, stride=8, size=8)
     return_if(~has_type(thing, "list", "ndarray"), DECLINED)
     with if_else(has_type(thing, "list")) as (sequence, array):
         with sequence:
@@ -145,7 +140,7 @@ def shuffling(settings: Vec, given: Vec, job_address: Vec) -> Vec:
         return_now(named("None"))
 
     def plan() -> Shuffle:
-        return Shuffle([(Number(items.n), items.stride)], items.size)
+        return Shuffle([(Number(items.n), items.stride)], items.size)  # type: ignore[list-item, arg-type]
 
     explore(plan, job.space, job.end_of_space, run)
     return word(DECLINED)

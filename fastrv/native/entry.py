@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..compiler.records import Packed
+from ..compiler.routine import Routine
 from ..core.distribution import Distribution, known_recipes, plan_of
 from ..host.forking import fork_safe_lock
 from ..runtime.nodes.narrowing import DTYPES, code_of
@@ -47,20 +48,20 @@ def _turn() -> Iterator[bool]:
 class Entry:
     """``call(rng, rng._cell, *arguments)`` gives ``general(rng, *arguments)``, often natively."""
 
-    def __init__(self, general: Callable[..., Any]) -> None:
+    def __init__(self, general: Callable[..., object]) -> None:
         self.call: Callable[..., Any] = self._cold
         self._general, self._calls = general, 0
 
     def _settings(self) -> Packed:
         raise NotImplementedError
 
-    def _declined(self, rng: Any, cell: int, *arguments: Any) -> Any:
+    def _declined(self, rng: object, cell: int, *arguments: object) -> object:
         return self._general(rng, *arguments)
 
-    def _publish(self, call: Callable[..., Any]) -> None:
+    def _publish(self, call: Callable[..., object]) -> None:
         self.call = call
 
-    def _cold(self, rng: Any, cell: int, *arguments: Any) -> Any:
+    def _cold(self, rng: object, cell: int, *arguments: object) -> object:
         if self._calls >= WARM_UP and IS_POSSIBLE:
             self.load()
             if self.call != self._cold:
@@ -88,7 +89,7 @@ class LawEntry(Entry):
     def __init__(
         self,
         law: type[Distribution],
-        general: Callable[..., Any],
+        general: Callable[..., object],
         *,
         vector: bool = False,
         numpy_scalars: bool = False,
@@ -96,10 +97,10 @@ class LawEntry(Entry):
         super().__init__(general)
         self._law, self._numpy_scalars, self.builders = law, numpy_scalars, Builders(law)
         self._is_vector = vector
-        self._routines: dict[int, Any] = {}
+        self._routines: dict[int, Routine] = {}
         ENTRIES[law], self.all[law] = self.call, self
 
-    def _publish(self, call: Callable[..., Any]) -> None:
+    def _publish(self, call: Callable[..., object]) -> None:
         ENTRIES[self._law] = self.call = call
 
     def _settings(self) -> Packed:
@@ -115,7 +116,7 @@ class LawEntry(Entry):
             builders=self._table,
         )
 
-    def _declined(self, rng: Any, cell: int, *arguments: Any) -> Any:
+    def _declined(self, rng: object, cell: int, *arguments: object) -> object:
         signature, self._words[_MISSING] = self._words.item(_MISSING), 0
         result = self._general(rng, *arguments)
         if signature:  # a kind of call that is refused gets no builder
@@ -137,7 +138,7 @@ class SampleEntry(Entry):
     def _settings(self) -> Packed:
         return SampleSettings.pack(attempt=calls.by_object.address, distribution=id(Distribution))
 
-    def _declined(self, rng: Any, cell: int, *arguments: Any) -> Any:
+    def _declined(self, rng: object, cell: int, *arguments: Any) -> object:
         result = self._general(rng, *arguments)
         dist = arguments[-1]
         if (plans := vars(dist).get("_ready_plans")) is None:

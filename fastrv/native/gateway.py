@@ -8,7 +8,6 @@ from __future__ import annotations
 import ctypes
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -149,9 +148,8 @@ def _definition() -> Packed:
     return Packed([np.frombuffer(b"native_call\0", U8), _enter.address, _FASTCALL, 0])
 
 
-def native_function(fallback: Callable[..., Any], settings: np.ndarray) -> Callable[..., Any]:
-    signature = ctypes.PYFUNCTYPE(
-        ctypes.py_object, ctypes.c_int64, ctypes.py_object, ctypes.c_int64
-    )
+def native_function(fallback: Callable[..., object], settings: np.ndarray) -> Callable[..., object]:
+    thing, address = ctypes.py_object, ctypes.c_int64
+    signature = ctypes.PYFUNCTYPE(thing, address, thing, address)
     make = signature(("PyCFunction_NewEx", ctypes.pythonapi))
     return make(_definition().address, (fallback, settings), 0)

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -51,7 +50,7 @@ def _codes_by_number() -> np.ndarray:
     return codes
 
 
-_SPELLINGS: list[tuple[Any, int]] = [(None, 0), (INT64_OR_OUT, 0)]
+_SPELLINGS: list[tuple[object, int]] = [(None, 0), (INT64_OR_OUT, 0)]
 for _code, _dtype in list(enumerate(DTYPES))[1:]:
     _names = sys.intern(_dtype.name), sys.intern(_dtype.str[1:])
     _SPELLINGS += [(spelling, _code) for spelling in (_dtype.type, _dtype, *_names)]
@@ -144,10 +143,8 @@ def read_integer(thing: Vec) -> Vec:
     def from_numpy(dtype: np.dtype) -> Callable[[], None]:
         return lambda: setattr(found, "value", word(Pointer(thing + _HEAD, dtype)[0]))
 
-    _by_type(
-        thing,
-        [(("int",), from_python), (("int64",), from_numpy(I64)), (("int32",), from_numpy(I32))],
-    )
+    of_numpy = (("int64",), from_numpy(I64)), (("int32",), from_numpy(I32))
+    _by_type(thing, [(("int",), from_python), *of_numpy])
     return found.value
 
 

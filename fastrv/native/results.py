@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..compiler.cpython import c_call, new_float
@@ -42,7 +40,7 @@ class Ready(Work):
 
 
 def ready(
-    plan: Plan, dtype: np.dtype, event: tuple[Any, ...], shape: tuple[int, ...] = ()
+    plan: Plan, dtype: np.dtype, event: tuple[int, ...], shape: tuple[int, ...] = ()
 ) -> Packed | None:
     """None if a native call cannot run the plan, or cannot give `dtype` from it."""
     exact = plan if plan.dtype == dtype else narrowed(plan, dtype)

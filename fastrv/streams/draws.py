@@ -87,10 +87,8 @@ def _emit(state: State, plan: _Call) -> Vec:
         draw = StreamDraw(state, one_of_pair=plan.is_pair)
         result = formula.function(draw, *arguments, **plan.flags)
         value = result[0] if plan.is_pair else result
-        at.bits, at.is_done = (
-            word(value),
-            constant(1, BOOL) if draw.accepted is None else draw.accepted,
-        )
+        at.bits = word(value)
+        at.is_done = constant(1, BOOL) if draw.accepted is None else draw.accepted
         with if_any(~at.is_done, rare=True):
             at.attempts += 1
             with if_any(is_hopeless(at.attempts, 0)):
@@ -172,7 +170,7 @@ class Method:
         return word(0)
 
 
-def _is_univariate(law: Any) -> bool:
+def _is_univariate(law: type[Distribution]) -> bool:
     names = inspect.signature(law).parameters
     is_plain = all(name in law._rules or name == "endpoint" for name in names)
     return is_plain and not any(rule.core_ndim for rule in law._rules.values())
@@ -187,7 +185,7 @@ Form = tuple[Any, ...]
 VECTOR_NORMAL: Form = ("vector normal",)
 
 
-def _flatten(plan: _Call, words: list[Any]) -> Form:
+def _flatten(plan: _Call, words: list[float | np.ndarray]) -> Form:
     forms = []
     for argument, dtype in zip(plan.arguments, plan.formula.dtypes, strict=True):
         forms.append(_flatten(argument, words) if isinstance(argument, _Call) else None)
@@ -210,7 +208,7 @@ def _rebuilt(form: Form, words: Pointer, taken: list[int]) -> _Call:
     return _Call(formula, tuple(arguments), dict(flags), is_pair)
 
 
-def _one_array(words: list[Any]) -> np.ndarray:
+def _one_array(words: list[float | np.ndarray]) -> np.ndarray:
     """Numbers, and tables that follow them, each named by its offset in bytes."""
     head, tables, end = np.zeros(len(words) + 1, U64), [], 8 * len(words) + 8
     for index, value in enumerate(words):
@@ -227,7 +225,7 @@ def prepared(dist: Distribution) -> tuple[Form, np.ndarray]:
     """The object's form, and one array that holds all it needs. Both are kept."""
     if (known := dist.__dict__.get("_for_streams")) is not None:
         return known
-    words: list[Any] = []
+    words: list[float | np.ndarray] = []
     if isinstance(dist, distributions.MultivariateNormal):
         form, words = VECTOR_NORMAL, [len(dist.mean), dist.mean, dist._rows]
     else:

@@ -5,14 +5,16 @@ from __future__ import annotations
 import inspect
 import operator
 import struct
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, MutableSequence, Sequence
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..compiler.link import address_of
 from ..compiler.routine import Routine
-from ..core.distribution import Distribution, require_distribution
+from ..core.distribution import Distribution, IntegerDistribution, require_distribution
+from ..core.pickling import Reduced
 from ..core.rules import as_numbers, whole_number
 from ..engines import Engine
 from ..host.float_mode import in_default_mode
@@ -20,9 +22,14 @@ from ..simd.vec import F64, I64, U64
 from . import picks
 from .draws import METHODS, VECTOR_NORMAL, Method, prepared, sampling, vector_normal
 from .failures import Failure
+from .overloads import Draws
 from .state import ENGINES, SAVED_WORDS, STATE_WORDS, State, write_words
 
+if TYPE_CHECKING:
+    from .overloads import RealLaw
+
 _FAILURE = State._fields["failure"]
+_Items = ArrayLike | Sequence[object]
 
 
 class Streams:
@@ -88,7 +95,7 @@ class Streams:
             raise TypeError(f"streams take a slice, got {part!r}: start(i) begins one stream")
         return Streams(self._engine, self._key, self._positions[part])
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Reduced:
         return Streams, (self._engine, self._key, self._positions)
 
     def __eq__(self, other: object) -> bool:
@@ -97,7 +104,7 @@ class Streams:
     def __hash__(self) -> int:
         return hash(self.__reduce__())
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("Streams is immutable")
 
     def __delattr__(self, name: str) -> None:
@@ -107,7 +114,7 @@ class Streams:
         return f"<Streams of {ENGINES[self._engine].__name__} at positions {self._positions}>"
 
 
-class Stream:
+class Stream(Draws):
     """A started stream. `Streams.start` makes it, and one thread at a time may draw from it.
 
     It has every univariate method of `Generator`, for one value: each takes the law's parameters,
@@ -121,15 +128,11 @@ class Stream:
             raise ValueError("state is not that of a stream")
         self._state = state
 
-    if TYPE_CHECKING:
-
-        def __getattr__(self, method: str) -> Callable[..., Any]: ...
-
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Reduced:
         return _restore_stream, (self._state[:SAVED_WORDS].astype("<i8").tobytes(),)
 
     @in_default_mode
-    def _run(self, routine: Routine, dtype: np.dtype, *words: int) -> Any:
+    def _run(self, routine: Routine, dtype: np.dtype, *words: int) -> float:
         bits = routine.call_holding_gil(address_of(self._state), *words)
         if failure := self._state.item(_FAILURE):
             self._state[_FAILURE] = 0
@@ -142,7 +145,13 @@ class Stream:
         write_words(address_of(self._state), address_of(words := np.empty(count, U64)), count)
         return words
 
-    def sample(self, dist: Distribution, out: np.ndarray | None = None) -> Any:
+    @overload
+    def sample(self, dist: RealLaw, out: None = None) -> float: ...
+    @overload
+    def sample(self, dist: IntegerDistribution, out: None = None) -> int: ...
+    @overload
+    def sample(self, dist: Distribution, out: np.ndarray | None = None) -> Any: ...
+    def sample(self, dist: Distribution, out: np.ndarray | None = None) -> object:
         """Draw one value from a distribution object.
 
         Parameters
@@ -173,7 +182,7 @@ class Stream:
         self._run(vector_normal, I64, address_of(words), address_of(out))
         return out
 
-    def shuffle(self, x: Any) -> None:
+    def shuffle(self, x: MutableSequence[picks.Item] | np.ndarray) -> None:
         """Shuffle in place.
 
         Parameters
@@ -183,7 +192,7 @@ class Stream:
         """
         picks.shuffle(self, x)
 
-    def permutation(self, x: Any) -> np.ndarray:
+    def permutation(self, x: _Items) -> np.ndarray:
         """Return a shuffled copy.
 
         Parameters
@@ -197,7 +206,9 @@ class Stream:
         """
         return picks.permutation(self, _as_items(x))
 
-    def choice(self, a: Any, size: int | None = None, replace: bool = True, p: Any = None) -> Any:
+    def choice(
+        self, a: _Items, size: int | None = None, replace: bool = True, p: Any = None
+    ) -> Any:
         """Pick items at random.
 
         Parameters
@@ -222,7 +233,7 @@ class Stream:
         return picks.choose_many(self, _as_items(a), operator.index(size), replace, p)
 
 
-def _as_items(a: Any) -> Any:
+def _as_items(a: _Items) -> picks.Items:
     return a if isinstance(a, int | np.integer) else np.asarray(a)
 
 
@@ -245,8 +256,8 @@ def _bits(name: str, value: Any, kind: type) -> int:
     return number
 
 
-def _bind(method: Method) -> Callable[..., Any]:
-    def draw(self: Stream, *arguments: Any, **options: Any) -> Any:
+def _bind(method: Method) -> Callable[..., float]:
+    def draw(self: Stream, *arguments: object, **options: object) -> float:
         given = method.signature.bind(*arguments, **options)
         given.apply_defaults()
         defaults = method.signature.parameters

@@ -2,42 +2,49 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import MutableSequence
+from typing import Any, TypeVar
 
 import numpy as np
 
+from .overloads import Draws
 
-def count_of(a: Any) -> int:
+# An integer stands for ``arange``.
+Items = int | np.integer | np.ndarray
+Item = TypeVar("Item")
+
+
+def count_of(a: Items) -> int:
     return int(a) if isinstance(a, int | np.integer) else len(a)
 
 
-def items_at(a: Any, index: Any) -> Any:
+def items_at(a: Items, index: int | np.ndarray) -> Any:
     return index if isinstance(a, int | np.integer) else a[index]
 
 
-def swap(x: Any, i: int, j: int) -> None:
+def swap(x: MutableSequence[Item] | np.ndarray, i: int, j: int) -> None:
     if isinstance(x, np.ndarray):
         x[[i, j]] = x[[j, i]]
     else:
         x[i], x[j] = x[j], x[i]
 
 
-def fail(stream: Any, words: str) -> None:
+def fail(stream: Draws, words: str) -> None:
     raise ValueError(words)
 
 
-def shuffle(stream: Any, x: Any) -> None:
+def shuffle(stream: Draws, x: MutableSequence[Item] | np.ndarray) -> None:
     for i in range(len(x) - 1):
         swap(x, i, stream.integers(i, len(x)))
 
 
-def permutation(stream: Any, x: Any) -> Any:
+def permutation(stream: Draws, x: Items) -> np.ndarray:
     order = np.arange(count_of(x))
     shuffle(stream, order)
     return items_at(x, order)
 
 
-def total_of(stream: Any, p: Any, n: int) -> float:
+def total_of(stream: Draws, p: np.ndarray, n: int) -> float:
     if len(p) != n:
         fail(stream, "a and p must have same size")
     total = 0.0
@@ -50,7 +57,7 @@ def total_of(stream: Any, p: Any, n: int) -> float:
     return total
 
 
-def weighted_index(stream: Any, p: Any, total: float) -> int:
+def weighted_index(stream: Draws, p: np.ndarray, total: float) -> int:
     """The sums repeat those that gave `total`, so the search ends on a positive chance."""
     target, reached, index = stream.random() * total, np.float64(p[0]), 0
     while not reached > target and index < len(p) - 1:
@@ -59,12 +66,12 @@ def weighted_index(stream: Any, p: Any, total: float) -> int:
     return index
 
 
-def require_items(stream: Any, n: int) -> None:
+def require_items(stream: Draws, n: int) -> None:
     if n <= 0:
         fail(stream, "a must be a positive integer, or not empty, unless no samples are taken")
 
 
-def choose_one(stream: Any, a: Any, p: Any) -> Any:
+def choose_one(stream: Draws, a: Items, p: np.ndarray | None) -> object:
     n = count_of(a)
     require_items(stream, n)
     if p is None:
@@ -72,7 +79,9 @@ def choose_one(stream: Any, a: Any, p: Any) -> Any:
     return items_at(a, weighted_index(stream, p, total_of(stream, p, n)))
 
 
-def choose_many(stream: Any, a: Any, size: Any, replace: bool, p: Any) -> Any:
+def choose_many(
+    stream: Draws, a: Items, size: int, replace: bool, p: np.ndarray | None
+) -> np.ndarray:
     n = count_of(a)
     if size < 0:
         fail(stream, "negative dimensions are not allowed: size must be at least 0")

@@ -363,15 +363,19 @@ print(right, os.waitpid(pid, 0)[1]) if pid else os._exit(not right)
 
 
 def test_the_overloads_are_up_to_date():
-    assert ast.dump(ast.parse(overloads.FILE.read_text())) == ast.dump(ast.parse(overloads.text()))
+    for file, text in overloads.stubs().items():
+        assert ast.dump(ast.parse(file.read_text())) == ast.dump(ast.parse(text)), file
 
 
 def test_a_type_checker_sees_results_and_attributes(tmp_path):
     (tmp_path / "user.py").write_text("""
-from typing import assert_type
+# mypy: warn-unused-ignores
+from typing import Any, assert_type
 import numpy as np
 from numpy.typing import NDArray
 import fastrv
+from fastrv.diagnostics import Report
+from fastrv.methods.formulas import Source
 
 rng = fastrv.default_rng(1)
 plain: np.random.Generator = rng
@@ -389,15 +393,67 @@ assert_type(rng.permutation(5), NDArray[np.int64])
 assert_type(rng.spawn(2), list[fastrv.Generator])
 assert_type(fastrv.Normal().method, str)
 fastrv.Normal().scale + 1
-fastrv.Normal().sacle
+assert_type(fastrv.Normal().scale, float | np.ndarray)
+assert_type(fastrv.Binomial(3, 0.5).n, int | np.ndarray)
+saved: dict[str, Any] = rng.state
+rng.state = saved
+
+assert_type(rng.sample(fastrv.Gamma(2), 3), NDArray[np.float64])
+assert_type(rng.sample(fastrv.Gamma(2), 3, dtype=np.float32), NDArray[np.float32])
+assert_type(rng.sample(fastrv.Poisson(2), (3, 2)), NDArray[np.int64])
+assert_type(rng.sample(fastrv.Dirichlet([1, 2])), NDArray[np.float64])
+assert_type(rng.sample(fastrv.Multinomial(3, [0.5, 0.5])), NDArray[np.int64])
+one: float = rng.sample(fastrv.Gamma(2))
+rng.sample(fastrv.Gamma([2, 3])).sum()
+rng.permutation([object(), None])
+
+s = rng.streams(2).start(0)
+assert_type(s.normal(), float)
+assert_type(s.gamma(np.float32(2), scale=fastrv.Normal().scale), float)
+assert_type(s.poisson(), int)
+assert_type(s.integers(np.int64(3), endpoint=True), int)
+assert_type(s.sample(fastrv.Gamma(2)), float)
+assert_type(s.sample(fastrv.Poisson(2)), int)
+s.shuffle(["a", "b"])
+s.choice(["a", "b"], p=[0.5, 0.5]).upper()
+
+report = fastrv.check([0.1, 0.2], fastrv.Normal())
+assert_type(report, Report)
+assert_type(report.passed, bool)
+assert_type(report.tests["mean"].pvalue, float)
+assert_type(report.moments["mean"], tuple[float, float])
+
+@fastrv.compiled
+def pdf(x: float) -> float:
+    return 1 - x * x
+
+assert_type(pdf(np.zeros(3)), np.ndarray)
+height: float = pdf(0.5)
+pdf(x=[0.5, 0.25]).sum()
+fastrv.Rejection(pdf, fastrv.Uniform(), 1)
+fastrv.Transformed(pdf, fastrv.Uniform())
+fastrv.Inversion.from_pdf(pdf, (0, 1))
+
+@fastrv.formula
+def counts(draw: Source, a: float, *, b: float = 1) -> np.ndarray:
+    assert_type(x := draw.normal(), NDArray[np.float64])
+    draw.accept((x > a) & ~(draw.uniform() < b))
+    return x.astype(int)
+
+assert_type(counts([1, 2], b=0.5), fastrv.Distribution)  # parameters broadcast
+fastrv.formula(lambda draw, a: draw.exponential() * a)(2)
+
+# Each of these must fail, or its comment is reported as unused.
+fastrv.Normal().sacle  # type: ignore[attr-defined]
+s.nromal()  # type: ignore[attr-defined]
+s.normal(size=3)  # type: ignore[call-arg]
+s.binomial(2.5, 0.5)  # type: ignore[arg-type]
+report.pased  # type: ignore[attr-defined]
+fastrv.formula(lambda draw: draw.unifrom())  # type: ignore[attr-defined]
 """)
     arguments = "-m", "mypy", "--cache-dir", ROOT / ".mypy_cache", tmp_path / "user.py"
-    errors = [
-        line
-        for line in python(*arguments, check=False, cwd=ROOT).stdout.splitlines()
-        if "error:" in line
-    ]
-    assert len(errors) == 1 and 'no attribute "sacle"' in errors[0], errors
+    found = python(*arguments, check=False, cwd=ROOT).stdout
+    assert found.startswith("Success"), found
 
 
 def test_every_stock_law_has_a_native_path():

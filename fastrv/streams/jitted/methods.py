@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+from llvmlite.ir import IRBuilder, Value
 from numba import types
 from numba.core import cgutils, errors
-from numba.core.typing import templates
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature, templates
 from numba.cpython import slicing
 from numba.extending import intrinsic, lower_builtin, overload, overload_method, register_jitable
 
@@ -23,30 +25,21 @@ from .. import failures, picks
 from ..draws import METHODS, VECTOR_NORMAL, Method, sampling, vector_normal
 from ..ownership import place
 from ..state import STATE_WORDS, State
-from .models import (
-    STREAM,
-    STREAMS,
-    DistributionType,
-    StreamsType,
-    StreamType,
-    numba_type,
-    owning,
-    scalar,
-)
-from .rewriting import LOCAL_START, raise_failure
+from . import models
+from .models import STREAM, STREAMS, DistributionType, StreamsType, StreamType, owning, scalar
+from .rewriting import LOCAL_START, Typed, Values, raise_failure
 
-__all__ = ["numba_type"]
+numba_type = models.numba_type
 
 # A function loaded from the user's cache may name any of these, and gives no sign of it.
 _CALLED = [r for r in ROUTINES if r.name.startswith("fastrv.streams")]
-resolve(
-    [
-        *links_in("fastrv.distributions"),
-        *links_in("fastrv.streams"),
-        *(link_to(address_of_routine, r.name) for r in _CALLED),
-    ]
-)
+resolve(links_in("fastrv.distributions") + links_in("fastrv.streams"))
+resolve(link_to(address_of_routine, r.name) for r in _CALLED)
 
+_Given = Sequence[types.Type]
+_Named = Mapping[str, types.Type]
+# What an overload returns: the function for Numba to compile.
+_Body = Callable[..., object]
 _RESULTS = {"f": types.float64, "i": types.int64, "u": types.uint64, "b": types.boolean}
 _ACCEPTED = {float: (types.Float, types.Integer), int: (types.Integer,), bool: (types.Boolean,)}
 
@@ -54,13 +47,13 @@ _ACCEPTED = {float: (types.Float, types.Integer), int: (types.Integer,), bool: (
 class _Site:
     """The place in a jitted function where a method is being compiled."""
 
-    def __init__(self, context: Any, builder: Any) -> None:
+    def __init__(self, context: BaseContext, builder: IRBuilder) -> None:
         self.context, self.builder = context, builder
 
-    def fields(self, kind: Any, value: Any) -> Any:
+    def fields(self, kind: types.Type, value: Value) -> models.Fields:
         return cgutils.create_struct_proxy(kind)(self.context, self.builder, value)
 
-    def state(self, stream: Any) -> State:
+    def state(self, stream: Value) -> State:
         return State(scalar(self.builder.extract_value(stream, 1)))
 
     def fail(self, token: Vec, kind: type[Exception], words: str) -> None:
@@ -70,64 +63,60 @@ class _Site:
         failures.report(token, failure)
         raise_failure(self.context, self.builder, failure)
 
-    def cast(self, value: Any, kind: Any, wanted: Any) -> Vec:
+    def cast(self, value: Value, kind: types.Type, wanted: types.Type) -> Vec:
         value = self.context.cast(self.builder, value, kind, wanted)
         return word(Vec(value, F64, 1)) if wanted == types.float64 else scalar(value)
 
-    def draw(self, routine: Routine, state: State, words: list[Vec], result: Any) -> Any:
+    def draw(self, routine: Routine, state: State, words: list[Vec], result: types.Type) -> Value:
         bits = routine.inline(self.context.active_code_library, state.address, *words)
         with if_any((failure := state.failure) != 0, rare=True):
             state.update(failure=0)
             self.fail_with(state.token, failure)
-        return (
-            bits.view(F64)
-            if result == types.float64
-            else bits != 0
-            if result == types.boolean
-            else bits
-        ).value
+        if result == types.boolean:
+            return (bits != 0).value
+        return (bits.view(F64) if result == types.float64 else bits).value
 
 
-def _method(owner: Any, name: str, declare: Callable[..., Any], emit: Callable[..., Any]) -> None:
+def _method(
+    owner: type, name: str, declare: Callable[..., Signature], emit: Callable[..., Value]
+) -> None:
     """A method compiled in place. `overload_method` would cost a call, and count references."""
     key = f"fastrv.{owner.__name__}.{name}"
 
     class Call(templates.AbstractTemplate):
-        def generic(self, given: Any, named: Any) -> Any:
+        def generic(self, given: _Given, named: _Named) -> Signature:
             return declare(given, named).replace(recvr=self.this)
 
     Call.key = key
     _BOUND[owner][name] = Call
 
     @lower_builtin(key, owner, types.VarArg(types.Any))
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def lower(context: BaseContext, builder: IRBuilder, sig: Signature, values: Values) -> Value:
         with tracing(builder):
-            return emit(_Site(context, builder), signature, *values)
+            return emit(_Site(context, builder), sig, *values)
 
 
-_BOUND: dict[Any, dict[str, Any]] = {StreamType: {}, StreamsType: {}}
+_BOUND: dict[type, dict[str, type]] = {StreamType: {}, StreamsType: {}}
 for _owner in _BOUND:
 
     @templates.infer_getattr
     class _Attributes(templates.AttributeTemplate):
         key = _owner
 
-        def generic_resolve(self, kind: Any, name: str) -> Any:
+        def generic_resolve(self, kind: types.Type, name: str) -> types.BoundFunction | None:
             call = _BOUND[type(kind)].get(name)
             return call and types.BoundFunction(call, kind)
 
 
-def _declare_law(method: Method, given: Any, named: Any) -> Any:
+def _declare_law(method: Method, given: _Given, named: _Named) -> Signature:
     try:
         bound = method.signature.bind(*given, **named).arguments
     except TypeError as error:
         raise errors.TypingError(f"{method.name}{method.signature}: {error}") from None
     kinds = []
     for name, parameter in method.signature.parameters.items():
-        kind, wanted = (
-            types.unliteral(bound.get(name, types.Omitted(parameter.default))),
-            method.kinds[name],
-        )
+        kind = types.unliteral(bound.get(name, types.Omitted(parameter.default)))
+        wanted = method.kinds[name]
         if isinstance(kind, types.Omitted):
             kind = types.none if kind.value is None else _RESULTS[np.dtype(wanted).kind]
         if not (
@@ -139,16 +128,13 @@ def _declare_law(method: Method, given: Any, named: Any) -> Any:
     # Numba puts the arguments in order by this signature, and knows none that are keyword-only.
     plain = [p.replace(kind=p.POSITIONAL_OR_KEYWORD) for p in method.signature.parameters.values()]
     result = types.int64 if method.is_whole else types.float64
-    return templates.signature(result, *kinds).replace(
-        pysig=method.signature.replace(parameters=plain)
-    )
+    pysig = method.signature.replace(parameters=plain)
+    return templates.signature(result, *kinds).replace(pysig=pysig)
 
 
-def _emit_law(method: Method, site: _Site, signature: Any, stream: Any, *values: Any) -> Any:
+def _emit_law(method: Method, site: _Site, sig: Signature, stream: Value, *values: Value) -> Value:
     state, words, absent = site.state(stream), [], []
-    for (name, wanted), kind, value in zip(
-        method.kinds.items(), signature.args[1:], values, strict=True
-    ):
+    for (name, wanted), kind, value in zip(method.kinds.items(), sig.args[1:], values, strict=True):
         if kind == types.none:
             absent.append(name)
             words.append(word(0))
@@ -157,26 +143,22 @@ def _emit_law(method: Method, site: _Site, signature: Any, stream: Any, *values:
         if kind == types.uint64 and wanted is int:
             with if_any(words[-1] < 0, rare=True):
                 site.fail(state.token, OverflowError, f"{name} must fit an int64")
-    return site.draw(method.routine(*absent), state, words, signature.return_type)
+    return site.draw(method.routine(*absent), state, words, sig.return_type)
 
 
 for _law in METHODS.values():
     _method(StreamType, _law.name, partial(_declare_law, _law), partial(_emit_law, _law))
 
 
-def _declare_start(given: Any, named: Any) -> Any:
+def _declare_start(given: _Given, named: _Named) -> Signature:
     if named or len(given) != 1 or not isinstance(given[0], types.Integer):
         raise errors.TypingError("start takes one integer, the index")
     return templates.signature(STREAM, types.int64)
 
 
-def _emit_start(is_local: bool, site: _Site, signature: Any, streams: Any, given: Any) -> Any:
-    context, builder, index, run = (
-        site.context,
-        site.builder,
-        scalar(given),
-        site.fields(STREAMS, streams),
-    )
+def _emit_start(is_local: bool, site: _Site, sig: Signature, streams: Value, given: Value) -> Value:
+    context, builder = site.context, site.builder
+    index, run = scalar(given), site.fields(STREAMS, streams)
     with if_any((index < 0) | (index >= scalar(run.count)), rare=True):
         site.fail(scalar(run.token), IndexError, "index must be from 0 to len(streams) - 1")
     if is_local:
@@ -189,9 +171,8 @@ def _emit_start(is_local: bool, site: _Site, signature: Any, streams: Any, given
         stream = owning(context, builder, STREAM, meminfo, data)
     shared = {name: scalar(getattr(run, name)) for name in ("engine", "key", "key_rest", "token")}
     position = scalar(run.first) + index * scalar(run.step)
-    State(scalar(stream.address)).update(
-        **dict.fromkeys(State._fields, 0) | shared | {"position": position}
-    )
+    fields = dict.fromkeys(State._fields, 0) | shared | {"position": position}
+    State(scalar(stream.address)).update(**fields)
     State(scalar(stream.address)).owner.update(place=place(), claim=0)
     return stream._getvalue()
 
@@ -200,21 +181,21 @@ _method(StreamsType, "start", _declare_start, partial(_emit_start, False))
 _method(StreamsType, LOCAL_START, _declare_start, partial(_emit_start, True))
 
 
-def _declare_sample(given: Any, named: Any) -> Any:
+def _declare_sample(given: _Given, named: _Named) -> Signature:
     return templates.signature(_RESULTS[given[0].kind], given[0])
 
 
-def _emit_sample(site: _Site, signature: Any, stream: Any, dist: Any) -> Any:
-    routine, words = sampling(signature.args[1].form), [scalar(site.builder.extract_value(dist, 1))]
-    return site.draw(routine, site.state(stream), words, signature.return_type)
+def _emit_sample(site: _Site, sig: Signature, stream: Value, dist: Value) -> Value:
+    routine, words = sampling(sig.args[1].form), [scalar(site.builder.extract_value(dist, 1))]
+    return site.draw(routine, site.state(stream), words, sig.return_type)
 
 
 _method(StreamType, "_sample", _declare_sample, _emit_sample)
 
 
 @intrinsic
-def _fill_vector(typing: Any, stream: Any, dist: Any, out: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _fill_vector(typing: Context, stream: StreamType, dist: types.Type, out: types.Array) -> Typed:
+    def emit(context: BaseContext, builder: IRBuilder, sig: Signature, values: Values) -> Value:
         site, array = _Site(context, builder), context.make_array(out)(context, builder, values[2])
         with tracing(builder):
             target = scalar(builder.ptrtoint(array.data, array.nitems.type))
@@ -225,34 +206,34 @@ def _fill_vector(typing: Any, stream: Any, dist: Any, out: Any) -> Any:
 
 
 @intrinsic
-def _first_word(typing: Any, dist: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _first_word(typing: Context, dist: DistributionType) -> Typed:
+    def emit(context: BaseContext, builder: IRBuilder, sig: Signature, values: Values) -> Value:
         address = builder.extract_value(values[0], 1)
         return load_at(builder, address, address.type)
 
     return types.int64(dist), emit
 
 
-def _is_none(kind: Any) -> bool:
+def _is_none(kind: object) -> bool:
     return kind is None or isinstance(kind, types.NoneType | types.Omitted)
 
 
 @overload_method(StreamType, "sample", jit_options={"forceinline": True})
-def _sample(stream: Any, dist: Any, out: Any = None) -> Any:
+def _sample(stream: StreamType, dist: types.Type, out: types.Type | None = None) -> _Body:
     if not isinstance(dist, DistributionType):
         raise errors.TypingError(f"dist must be a fastrv distribution, got {dist}")
     if dist.form != VECTOR_NORMAL:
         if not _is_none(out):
             raise errors.TypingError("out is only for a MultivariateNormal")
 
-        def one(stream: Any, dist: Any, out: Any = None) -> Any:
+        def one(stream: StreamType, dist: types.Type, out: types.Type | None = None) -> object:
             return stream._sample(dist)
 
         return one
     if not (_is_none(out) or out == types.float64[::1]):
         raise errors.TypingError("out must be a contiguous float64 vector as long as the mean")
 
-    def vector(stream: Any, dist: Any, out: Any = None) -> Any:
+    def vector(stream: StreamType, dist: types.Type, out: types.Type | None = None) -> object:
         target = np.empty(_first_word(dist)) if out is None else out
         if len(target) != _first_word(dist):
             picks.fail(stream, "out must be a contiguous float64 vector as long as the mean")
@@ -263,16 +244,16 @@ def _sample(stream: Any, dist: Any, out: Any = None) -> Any:
 
 
 @intrinsic
-def _length(typing: Any, streams: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _length(typing: Context, streams: StreamsType) -> Typed:
+    def emit(context: BaseContext, builder: IRBuilder, sig: Signature, values: Values) -> Value:
         return _Site(context, builder).fields(STREAMS, values[0]).count
 
     return types.int64(streams), emit
 
 
 @intrinsic
-def _sliced(typing: Any, streams: Any, part: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _sliced(typing: Context, streams: StreamsType, part: types.SliceType) -> Typed:
+    def emit(context: BaseContext, builder: IRBuilder, sig: Signature, values: Values) -> Value:
         site = _Site(context, builder)
         run, bounds = site.fields(STREAMS, values[0]), context.make_helper(builder, part, values[1])
         with tracing(builder):
@@ -289,19 +270,19 @@ def _sliced(typing: Any, streams: Any, part: Any) -> Any:
 
 
 @overload(len, strict=False)
-def _len(streams: Any) -> Any:
+def _len(streams: types.Type) -> _Body | None:
     return (lambda streams: _length(streams)) if isinstance(streams, StreamsType) else None
 
 
 @overload(operator.getitem, strict=False)
-def _getitem(streams: Any, part: Any) -> Any:
+def _getitem(streams: types.Type, part: types.Type) -> _Body | None:
     is_slice = isinstance(streams, StreamsType) and isinstance(part, types.SliceType)
     return (lambda streams, part: _sliced(streams, part)) if is_slice else None
 
 
 @intrinsic(prefer_literal=True)
-def _fail(typing: Any, stream: Any, words: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _fail(typing: Context, stream: StreamType, words: types.Type) -> Typed | None:
+    def emit(context: BaseContext, builder: IRBuilder, sig: Signature, values: Values) -> Value:
         site = _Site(context, builder)
         with tracing(builder), if_any(word(0) == 0):
             site.fail(site.state(values[0]).token, ValueError, words.literal_value)
@@ -311,31 +292,31 @@ def _fail(typing: Any, stream: Any, words: Any) -> Any:
 
 
 @overload(picks.fail, strict=False, prefer_literal=True)
-def _fail_in(stream: Any, words: Any) -> Any:
+def _fail_in(stream: StreamType, words: types.Type) -> _Body | None:
     text = getattr(words, "literal_value", None)
     return text and (lambda stream, words: _fail(stream, text))
 
 
 @overload(picks.count_of, strict=False)
-def _count_of(a: Any) -> Any:
+def _count_of(a: types.Type) -> _Body:
     return (lambda a: np.int64(a)) if isinstance(a, types.Integer) else (lambda a: len(a))
 
 
 @overload(picks.items_at, strict=False)
-def _items_at(a: Any, index: Any) -> Any:
+def _items_at(a: types.Type, index: types.Type) -> _Body:
     return (lambda a, index: index) if isinstance(a, types.Integer) else (lambda a, index: a[index])
 
 
 @overload(picks.swap)
-def _swap(x: Any, i: Any, j: Any) -> Any:
-    def items(x: Any, i: Any, j: Any) -> Any:
+def _swap(x: types.Type, i: int, j: int) -> _Body:
+    def items(x: types.Type, i: int, j: int) -> None:
         x[i], x[j] = x[j], x[i]
 
-    def rows(x: Any, i: Any, j: Any) -> Any:
+    def rows(x: types.Type, i: int, j: int) -> None:
         for index in np.ndindex(x.shape[1:]):
             x[i][index], x[j][index] = x[j][index], x[i][index]
 
-    def records(x: Any, i: Any, j: Any) -> Any:
+    def records(x: types.Type, i: int, j: int) -> None:
         kept = x[i : i + 1].copy()
         x[i] = x[j]
         x[j] = kept[0]
@@ -352,13 +333,13 @@ for _plain in (
     register_jitable(_plain)
 
 
-@overload_method(StreamType, "shuffle")
-def _shuffle(stream: Any, x: Any) -> Any:
+@overload_method(StreamType, "shuffle", strict=False)
+def _shuffle(stream: StreamType, x: types.Type) -> _Body:
     return picks.shuffle
 
 
-@overload_method(StreamType, "permutation")
-def _permutation(stream: Any, x: Any) -> Any:
+@overload_method(StreamType, "permutation", strict=False)
+def _permutation(stream: StreamType, x: types.Type) -> _Body:
     return picks.permutation
 
 
@@ -371,6 +352,6 @@ def _choice(stream: Any, a: Any, size: Any = None, replace: Any = True, p: Any =
         return picks.choose_one(stream, a, p)
 
     def many(stream: Any, a: Any, size: Any = None, replace: Any = True, p: Any = None) -> Any:
-        return picks.choose_many(stream, a, np.int64(size), replace, p)
+        return picks.choose_many(stream, a, np.int64(size), replace, p)  # type: ignore[arg-type]
 
     return one if _is_none(size) else many

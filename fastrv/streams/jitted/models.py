@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias
 
+from llvmlite.ir import IRBuilder, Value
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.extending import NativeValue, box, models, register_model, unbox
 
 from ...compiler import cache
@@ -19,6 +22,10 @@ from ..objects import Stream, Streams
 from ..ownership import SHARED, is_in_other_call
 from ..state import STATE_WORDS, State
 
+if TYPE_CHECKING:
+    from numba.core.pythonapi import _BoxContext, _UnboxContext
+
+Fields: TypeAlias = cgutils.ValueStructProxy
 WORDS = types.int64[::1]
 STREAMS_FIELDS = "engine", "key", "key_rest", "first", "step", "count", "token"
 # In the name of every type, so that the user's cached functions do not outlive this source.
@@ -55,7 +62,7 @@ def numba_type(dist: Distribution | Stream | Streams) -> types.Type:
 
 @register_model(StreamsType)
 class _StreamsModel(models.StructModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: object, kind: types.Type) -> None:
         super().__init__(manager, kind, [(name, types.int64) for name in STREAMS_FIELDS])
 
 
@@ -64,23 +71,25 @@ class _StreamsModel(models.StructModel):
 class _OwnerModel(models.StructModel):
     """Words on the heap, whose references Numba counts, so they may be returned or stored."""
 
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: object, kind: types.Type) -> None:
         owner = types.MemInfoPointer(types.int64)
         super().__init__(manager, kind, [("meminfo", owner), ("address", types.int64)])
 
 
-def scalar(value: Any) -> Vec:
+def scalar(value: Value) -> Vec:
     return Vec(value, I64, 1)
 
 
-def owning(context: Any, builder: Any, kind: Any, meminfo: Any, data: Any) -> Any:
+def owning(
+    context: BaseContext, builder: IRBuilder, kind: types.Type, meminfo: Value, data: Value
+) -> Fields:
     value = cgutils.create_struct_proxy(kind)(context, builder)
     value.meminfo = builder.bitcast(meminfo, value.meminfo.type)
     value.address = builder.ptrtoint(data, value.address.type)
     return value
 
 
-def _unbox_array(kind: Any, array: Any, c: Any) -> Any:
+def _unbox_array(kind: types.Type, array: Value, c: _UnboxContext) -> Fields:
     """Takes over the reference to `array`."""
     native = c.context.make_array(WORDS)(c.context, c.builder, c.unbox(WORDS, array).value)
     c.pyapi.decref(array)
@@ -90,7 +99,7 @@ def _unbox_array(kind: Any, array: Any, c: Any) -> Any:
 class _Call:
     """The token of the call that is being made. Numba never cleans up after the items of a list."""
 
-    def __init__(self, c: Any) -> None:
+    def __init__(self, c: _UnboxContext) -> None:
         name = c.builder.module.get_unique_name("fastrv_ends")
         self._ends = cgutils.global_constant(c.builder, name, cgutils.false_bit)
         self._builder, self._at = c.builder, Locals(token=0)
@@ -107,7 +116,7 @@ class _Call:
 
 
 @unbox(StreamsType)
-def _unbox_streams(kind: Any, thing: Any, c: Any) -> NativeValue:
+def _unbox_streams(kind: types.Type, thing: Value, c: _UnboxContext) -> NativeValue:
     words = _unbox_array(STREAM, c.pyapi.object_getattr_string(thing, "_words"), c)
     value = cgutils.create_struct_proxy(kind)(c.context, c.builder)
     with tracing(c.builder):
@@ -119,7 +128,7 @@ def _unbox_streams(kind: Any, thing: Any, c: Any) -> NativeValue:
 
 
 @unbox(StreamType)
-def _unbox_stream(kind: Any, thing: Any, c: Any) -> NativeValue:
+def _unbox_stream(kind: types.Type, thing: Value, c: _UnboxContext) -> NativeValue:
     value = _unbox_array(kind, c.pyapi.object_getattr_string(thing, "_state"), c)
     with tracing(c.builder):
         state, call = State(scalar(value.address)), _Call(c)
@@ -133,14 +142,14 @@ def _unbox_stream(kind: Any, thing: Any, c: Any) -> NativeValue:
 
 
 @unbox(DistributionType)
-def _unbox_distribution(kind: Any, thing: Any, c: Any) -> NativeValue:
+def _unbox_distribution(kind: types.Type, thing: Value, c: _UnboxContext) -> NativeValue:
     pair = c.pyapi.object_getattr_string(thing, "_for_streams")
     c.pyapi.incref(array := c.pyapi.tuple_getitem(pair, 1))
     c.pyapi.decref(pair)
     return NativeValue(_unbox_array(kind, array, c)._getvalue())
 
 
-def _call(function: Any, arguments: list[Any], c: Any) -> Any:
+def _call(function: Callable[..., object], arguments: list[Value], c: _BoxContext) -> Value:
     """Takes over the references to the arguments."""
     callee = c.pyapi.unserialize(c.pyapi.serialize_object(function))
     result = c.pyapi.call_function_objargs(callee, arguments)
@@ -150,14 +159,14 @@ def _call(function: Any, arguments: list[Any], c: Any) -> Any:
 
 
 @box(StreamsType)
-def _box_streams(kind: Any, native: Any, c: Any) -> Any:
+def _box_streams(kind: types.Type, native: Value, c: _BoxContext) -> Value:
     value = cgutils.create_struct_proxy(kind)(c.context, c.builder, native)
     words = [c.pyapi.long_from_longlong(getattr(value, name)) for name in STREAMS_FIELDS[:-1]]
     return _call(Streams._from_words, words, c)
 
 
 @box(StreamType)
-def _box_stream(kind: Any, native: Any, c: Any) -> Any:
+def _box_stream(kind: types.Type, native: Value, c: _BoxContext) -> Value:
     value = cgutils.create_struct_proxy(kind)(c.context, c.builder, native)
     boxed = cgutils.alloca_once_value(c.builder, c.pyapi.get_null_object())
     with c.builder.if_else(cgutils.is_null(c.builder, value.meminfo)) as (borrowed, owned):
@@ -169,7 +178,7 @@ def _box_stream(kind: Any, native: Any, c: Any) -> Any:
     return c.builder.load(boxed)
 
 
-def _as_python(value: Any, c: Any) -> Any:
+def _as_python(value: Fields, c: _BoxContext) -> Value:
     array = c.context.make_array(WORDS)(c.context, c.builder)
     length, size = (c.context.get_constant(types.intp, n) for n in (STATE_WORDS, 8))
     data = c.builder.inttoptr(value.address, array.data.type)

@@ -8,13 +8,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numba
+from llvmlite.ir import IRBuilder, Value
 from numba import types
 from numba.core import analysis, cgutils, ir, ir_utils
+from numba.core.base import BaseContext
 from numba.core.rewrites import Rewrite, register_rewrite
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 from numba.parfors.parfor import internal_prange
 
@@ -23,16 +26,24 @@ from ...simd.vec import Vec, tracing, word
 from .. import failures
 from .models import STREAM, STREAMS
 
+if TYPE_CHECKING:
+    from numba.core.compiler import StateDict
+    from numba.core.controlflow import Loop
+    from numba.core.extending import _Intrinsic
+
 LOCAL_START = "_start_on_stack"
+Values = Sequence[Value]
+# What an intrinsic returns: its signature, and the function that emits its code.
+Typed = tuple[Signature, Callable[[BaseContext, IRBuilder, Signature, Values], Value]]
 
 
-def raise_failure(context: Any, builder: Any, failure: Vec) -> None:
+def raise_failure(context: BaseContext, builder: IRBuilder, failure: Vec) -> None:
     context.call_conv.return_dynamic_user_exc(
         builder, failures.Failure, (failure.value,), (types.int64,)
     )
 
 
-def _log_length(builder: Any) -> Variable:
+def _log_length(builder: IRBuilder) -> Variable:
     """Of the log of failures, when the running loop began. It is -1 outside a loop."""
     if not hasattr(builder.function, "fastrv_log_length"):
         with builder.goto_entry_block():
@@ -41,8 +52,8 @@ def _log_length(builder: Any) -> Variable:
 
 
 @intrinsic
-def _begin_loop(typing: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _begin_loop(typing: Context) -> Typed:
+    def emit(context: BaseContext, builder: IRBuilder, sig: Signature, values: Values) -> Value:
         with tracing(builder):
             _log_length(builder).set(failures.begin_loop())
         return context.get_dummy_value()
@@ -51,8 +62,8 @@ def _begin_loop(typing: Any) -> Any:
 
 
 @intrinsic
-def _end_loop(typing: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _end_loop(typing: Context) -> Typed:
+    def emit(context: BaseContext, builder: IRBuilder, sig: Signature, values: Values) -> Value:
         # The code after a loop may be reached without it too.
         with tracing(builder), if_any((first := _log_length(builder).get()) >= 0):
             _log_length(builder).set(-1)
@@ -64,8 +75,8 @@ def _end_loop(typing: Any) -> Any:
 
 
 @intrinsic
-def _borrowed(typing: Any, stream: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _borrowed(typing: Context, stream: types.Type) -> Typed:
+    def emit(context: BaseContext, builder: IRBuilder, sig: Signature, values: Values) -> Value:
         twin = cgutils.create_struct_proxy(STREAM)(context, builder)
         twin.address = builder.extract_value(values[0], 1)
         return twin._getvalue()
@@ -73,21 +84,21 @@ def _borrowed(typing: Any, stream: Any) -> Any:
     return STREAM(STREAM), emit
 
 
-def _may_hold(kind: Any, *wanted: Any) -> bool:
+def _may_hold(kind: types.Type, *wanted: types.Type) -> bool:
     """The name of a container's type has those of its contents."""
     is_opaque = isinstance(kind, types.Generator) or "Deferred" in str(kind)
     return is_opaque or any(inner.name in str(kind) for inner in wanted)
 
 
-def _is_stream(kind: Any) -> bool:
+def _is_stream(kind: types.Type) -> bool:
     return STREAM in (kind, getattr(kind, "this", None))
 
 
-def _is_call(statement: Any) -> bool:
+def _is_call(statement: ir.Stmt) -> bool:
     return isinstance(statement, ir.Assign) and getattr(statement.value, "op", "") == "call"
 
 
-def _read_by(statement: Any) -> set[str]:
+def _read_by(statement: ir.Stmt) -> set[str]:
     read = statement.value if isinstance(statement, ir.Assign) else statement
     if isinstance(read, ir.Var):
         return {read.name}
@@ -98,35 +109,37 @@ class _Function:
     # A function that hands a stream to Python may be called by any that is compiled later.
     has_seen_objmode = False
 
-    def __init__(self, state: Any) -> None:
+    def __init__(self, state: StateDict) -> None:
         self._state, self._types, self._blocks = state, state.typemap, state.func_ir.blocks
         self._definitions = ir_utils.build_definitions(self._blocks)
 
-    def _statements(self, labels: Any = None) -> Iterator[Any]:
+    def _statements(self, labels: Iterable[int] = ()) -> Iterator[ir.Stmt]:
         return (s for label in labels or self._blocks for s in self._blocks[label].body)
 
-    def _retype(self, call: Any, callee: Any) -> None:
+    def _retype(self, call: ir.Expr, callee: types.Callable) -> None:
         del self._types[call.func.name]
         self._types[call.func.name] = callee
         callee.get_call_type(self._state.typingctx, self._state.calltypes[call].args, {})
 
-    def _new_variable(self, beside: Any, kind: Any) -> Any:
+    def _new_variable(self, beside: ir.Var, kind: types.Type) -> ir.Var:
         variable = ir.Var(beside.scope, ir_utils.mk_unique_var("$fastrv"), beside.loc)
         self._types[variable.name] = kind
         return variable
 
-    def _call(self, beside: Any, function: Any, *arguments: Any, target: Any = None) -> list[Any]:
+    def _call(
+        self, beside: ir.Var, function: _Intrinsic, *given: ir.Var, target: ir.Var | None = None
+    ) -> list[ir.Assign]:
         """Statements that call an intrinsic. The last one assigns the result."""
         typing, loc = self._state.typingctx, beside.loc
         callee = self._new_variable(beside, typing.resolve_value_type(function))
-        kinds = tuple(self._types[x.name] for x in arguments)
+        kinds = tuple(self._types[x.name] for x in given)
         signature = typing.resolve_function_type(self._types[callee.name], kinds, {})
-        self._state.calltypes[call := ir.Expr.call(callee, arguments, (), loc)] = signature
+        self._state.calltypes[call := ir.Expr.call(callee, given, (), loc)] = signature
         target = target or self._new_variable(beside, signature.return_type)
         named = ir.Global(function.__name__, function, loc)
         return [ir.Assign(named, callee, loc), ir.Assign(call, target, loc)]
 
-    def _callee(self, statement: Any) -> Any:
+    def _callee(self, statement: ir.Stmt) -> ir.Inst:
         found = self._definitions[statement.value.func.name] if _is_call(statement) else []
         return found[0] if len(found) == 1 else None
 
@@ -144,7 +157,7 @@ class _Function:
                         inside |= loop.body
                     break
 
-    def _guard(self, loop: Any, ranging: Any, is_implicit: bool) -> bool:
+    def _guard(self, loop: Loop, ranging: ir.Assign, is_implicit: bool) -> bool:
         """Returns whether the loop is still parallel."""
         body = list(self._statements(loop.body))
         made = {s.target.name for s in body if isinstance(s, ir.Assign)}
@@ -206,12 +219,12 @@ class _Function:
                 if not isinstance(statement, ir.Del):
                     live |= _read_by(statement)
 
-    def _borrow(self, block: Any, index: int) -> None:
+    def _borrow(self, block: ir.Block, index: int) -> None:
         statement = block.body[index]
         own, statement.target = statement.target, self._new_variable(statement.target, STREAM)
         block.body[index + 1 : index + 1] = self._call(own, _borrowed, statement.target, target=own)
 
-    def _start_on_stack(self, statement: Any) -> None:
+    def _start_on_stack(self, statement: ir.Stmt) -> None:
         method = self._callee(statement)
         is_start = getattr(method, "op", "") == "getattr" and method.attr == "start"
         if is_start and self._types[method.value.name] == STREAMS:
@@ -226,7 +239,7 @@ class _Function:
 class _Rewrite(Rewrite):
     """Numba offers one block at a time, but this needs the whole function, and works in place."""
 
-    def __init__(self, state: Any) -> None:
+    def __init__(self, state: StateDict) -> None:
         if not any(STREAM.name in str(k) or STREAMS.name in str(k) for k in state.typemap.values()):
             return
         function = _Function(state)
