@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import struct
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
@@ -23,7 +24,7 @@ class Packed:
 
     __slots__ = ("address", "_data", "_held")
 
-    def __init__(self, values: Sequence[object]) -> None:
+    def __init__(self, values: Sequence[Any], held: object = None) -> None:
         """From ints, floats, and arrays or other `Packed` words, which stand for their address."""
         if is_tracing():
             self.address: Any = allocate(len(values))
@@ -31,8 +32,17 @@ class Packed:
                 Pointer(self.address, I64)[index] = traced_word(value)
             return
         words = [x & _MASK if type(x) is int else _python_word(x) for x in values]
-        self._data, self._held = struct.pack(f"{len(words)}Q", *words), values
+        self._data, self._held = struct.pack(f"{len(words)}Q", *words), (values, held)
         self.address = address_of_bytes(self._data)
+
+    @classmethod
+    def of_bytes(cls, data: bytes, held: object) -> Packed:
+        self = cls.__new__(cls)
+        self._data, self._held, self.address = data, held, address_of_bytes(data)  # type: ignore[assignment]
+        return self
+
+    def set(self, index: int, value: int) -> None:
+        ctypes.c_int64.from_address(self.address + 8 * index).value = value
 
     def copy(self) -> np.ndarray:
         """The words as an array, to change. It keeps nothing alive."""

@@ -236,6 +236,22 @@ def next_below(x: Vec) -> Vec:
     return where(x > 0.0, bits - 1, away_from_zero).view(x.dtype)
 
 
+def rank_of(x: Vec) -> Vec:
+    """An int64 in the order of the float64, which is 1 more for the next one."""
+    size = x.view(I64) & (2**63 - 1)
+    return where(x.view(I64) < 0, -size, size)
+
+
+def at_rank(rank: Vec) -> Vec:
+    return where(rank < 0, -((-rank).view(F64)), rank.view(F64))
+
+
+def middle_rank(a: Vec, b: Vec) -> Vec:
+    """The float that has as many others on each side, up to `a` and `b`."""
+    a, b = rank_of(a), rank_of(b)
+    return at_rank((a >> 1) + (b >> 1) + (a & b & 1))
+
+
 def raised_to(x: Vec, bound: Vec) -> Vec:
     """`x`, or the next float up where narrowing has left it below the float64 `bound`."""
     return where(x.to(F64) < bound, -next_below(-x), x)

@@ -42,6 +42,11 @@ def _probit_over_root(log_w: mp.mpf) -> mp.mpf:
     return _probit(mp.exp(log_w)) / mp.exp(log_w / 2)
 
 
+def _mills(s: mp.mpf) -> mp.mpf:
+    t = 4 * (1 + s) / (1 - s)
+    return (t + 4) * mp.ncdf(-t) / mp.npdf(t)
+
+
 def _stirling_error(x: int) -> float:
     return float(mp.loggamma(x) - (x - 0.5) * mp.log(x) + x - mp.log(2 * mp.pi) / 2)
 
@@ -81,6 +86,10 @@ def tables() -> dict[str, tuple[str, list[float]]]:
             "LOG_GAMMA": (
                 "log Gamma(2 + t) = t P(t), |t| <= 1 / 2",
                 _fit(lambda t: mp.loggamma(2 + t) / t, -0.5, 0.5, 20),
+            ),
+            "MILLS": (
+                "(t + 4) Q(t) / phi(t) = P((t - 4) / (t + 4)), t >= 0",
+                _fit(_mills, -1, 1, 25),
             ),
             "STIRLING_ERROR": (
                 "log Gamma(x) minus Stirling's formula at x = 1, 2, ...",

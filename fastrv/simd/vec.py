@@ -241,6 +241,12 @@ def shuffle(a: Vec, b: Vec, picks: Sequence[int]) -> Vec:
     return Vec(builder().shuffle_vector(a.value, b.value, mask), a.dtype, len(picks))
 
 
+def first_lane(x: Vec) -> Vec:
+    if x.lanes == 1:
+        return x
+    return Vec(builder().extract_element(x.value, llvm_type(I32)(0)), x.dtype, 1)
+
+
 def interleave(a: Vec, b: Vec) -> Vec:
     return shuffle(a, b, [lane + side for lane in range(a.lanes) for side in (0, a.lanes)])
 
