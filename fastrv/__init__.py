@@ -26,6 +26,7 @@ with default_mode():
     from .methods.inversion import Inversion
     from .methods.mixture import Mixture
     from .methods.rejection import Rejection
+    from .methods.rescaled import Rescaled
     from .methods.transformed import Transformed
     from .methods.truncated import Truncated
     from .streams import Stream, Streams
@@ -45,6 +46,7 @@ __all__ = [
     "Mixture",
     "Philox",
     "Rejection",
+    "Rescaled",
     "Stream",
     "Streams",
     "Transformed",

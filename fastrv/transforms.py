@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .core.distribution import broadcast_shapes
 from .core.draw import Draw
 from .core.formula import Formula
 from .core.recipes import Recipe
 from .core.rules import POSITIVE_PROBABILITY, PROBABILITY, Rule, one_of, whole_number
+from .core.shapes import broadcast_shapes
 from .distributions.normal import hastings_quantile, polar_pair
 from .host.float_mode import in_default_mode
 from .maths.elementary import log, sincos_turns

@@ -90,6 +90,12 @@ CASES = [
         for m in EXACT_NORMAL_METHODS
         for case in _rows("normal", stats.norm, (1.0, 2.0), method=m)
     ),
+    *_rows(
+        "truncated_normal",
+        lambda m, s, a, b: stats.truncnorm((a - m) / s, (b - m) / s, m, s),
+        (1.0, 2.0, 3.0, 9.0),
+        (0.0, 1.0, -1.0, 3.0),
+    ),
     *_rows("lognormal", lambda m, s: stats.lognorm(s, scale=np.exp(m)), (0.5, 1.5)),
     *_rows("laplace", stats.laplace, (1.0, 2.0)),
     *_rows("logistic", stats.logistic, (1.0, 2.0)),

@@ -50,6 +50,16 @@ def _every_function(u):
     )
 
 
+def _hump(x):
+    return x * np.exp(-x - x * x)
+
+
+@f.formula
+def _by_quantile(draw, shape):
+    return f.Gamma(shape).ppf(draw.uniform()) + _STUDENT.cdf(draw.normal())
+
+
+_STUDENT = f.StandardT(5)
 _WEIGHTS = [0.05, 0.1, 0.45, 0.4]
 _COV = [[2.0, 0.5, 0.1], [0.5, 1.0, 0.3], [0.1, 0.3, 3.0]]
 
@@ -103,6 +113,14 @@ FROZEN = {
     "normal tail[]": lambda: f.Truncated(f.Normal(), [-11.0], -10),
     "sieve": lambda: f.Truncated(f.Gamma(2.5), 1, 4),
     "counts sieve": lambda: f.Truncated(f.Poisson(2), 1),
+    "entry times": lambda: f.Truncated(f.Weibull([1.5]), [2.0]),
+    "narrow gamma[]": lambda: f.Truncated(f.Gamma(2.5), [3.0], 3 + 1e-9),
+    "positive counts[]": lambda: f.Truncated(f.Poisson([0.3]), 1),
+    "rescaled": lambda: 3 - f.Beta(2, 3) / 7,
+    "rescaled counts[]": lambda: [2] * f.Poisson(3) + 1,
+    "rescaled tail": lambda: f.Truncated(2 * f.Gamma(2.5), 50),
+    "gamma proposal": lambda: f.Rejection(f.compiled(_hump), f.Gamma(2), 1),
+    "quantile formula": lambda: _by_quantile(2.5),
     "mixture": lambda: f.Mixture([f.Normal(), f.Gamma(2), f.Normal(5, method="polar")], [1, 2, 3]),
     "vector mixture": lambda: f.Mixture(
         [f.MultivariateNormal([1, 2, 3], _COV), f.Dirichlet([1, 2, 3])], [1, 1]

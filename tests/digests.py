@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import fastrv
+from fastrv.core.functions.methods import has_functions
 from tests.catalogue import FROZEN
 from tests.support import ENGINES
 
@@ -63,6 +64,20 @@ def sampler_digests(engines=tuple(ALL_ENGINES), step=1):
     return digests
 
 
+def function_digests(step=1):
+    """Of the densities, tails and quantiles, from the bulk to the least chances."""
+    u = fastrv.default_rng(2026).random((2, 700))
+    u, digests = np.append(u[0], np.ldexp(u[1], -np.arange(700))), {}
+    for name in list(FROZEN)[::step]:
+        if has_functions(dist := FROZEN[name]()):
+            x, kind = dist.ppf(u), "pdf" if dist.dtype.kind == "f" else "pmf"
+            kind = "pmf" if isinstance(dist, fastrv.Discrete) else kind
+            names = kind, f"log{kind}", "cdf", "sf", "logcdf", "logsf"
+            values = np.array([x, dist.isf(u), *(getattr(dist, name)(x) for name in names)], "<f8")
+            digests[f"functions of {name}"] = hashlib.sha256(values.tobytes()).hexdigest()[:8]
+    return digests
+
+
 def call_digests(engines=tuple(ALL_ENGINES)):
     return {name: _digest(call, engines) for name, call in CALLS.items()}
 
@@ -70,9 +85,13 @@ def call_digests(engines=tuple(ALL_ENGINES)):
 def differences(step=1):
     """The names whose digests are not the pinned ones, of every `step`-th sampler."""
     pinned, found = json.loads(FILE.read_text()), sampler_digests(step=step) | call_digests()
+    found |= function_digests(step * 3 if step > 1 else 1)
     return [name for name, digest in found.items() if pinned.get(name) != digest]
 
 
 if __name__ == "__main__":
     pinned = json.loads(FILE.read_text()) if FILE.exists() else {}
-    FILE.write_text(json.dumps(sampler_digests() | call_digests() | pinned, indent=0) + "\n")
+    FILE.write_text(
+        json.dumps(sampler_digests() | call_digests() | function_digests() | pinned, indent=0)
+        + "\n"
+    )

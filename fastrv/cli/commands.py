@@ -18,6 +18,7 @@ from ..compiler.jit import JITTED, Deferred
 from ..compiler.routine import ROUTINES, Routine
 from ..core.distribution import Distribution, methods_of
 from ..core.formula import FORMULAS
+from ..core.functions.evaluator import applying
 from ..diagnostics.raw_words import raw_words
 from ..engines.base import STREAM_LENGTH
 from ..generator import Generator
@@ -229,7 +230,11 @@ def _kernels() -> list[Deferred | Routine]:
     return [
         *JITTED,
         *ROUTINES,
-        *(routine for formula in FORMULAS for routine in formula.routines()),
+        *(
+            routine
+            for formula in [*FORMULAS, *map(applying, range(4))]
+            for routine in formula.routines()
+        ),
         *(e.builders.routine(key) for e in LawEntry.all.values() for key in e.builders.usual()),
     ]
 

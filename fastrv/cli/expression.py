@@ -13,13 +13,15 @@ from ..core.distribution import Distribution
 from ..methods.conditional import Compound
 from ..methods.convolution import Convolution
 from ..methods.mixture import Mixture
+from ..methods.rescaled import Rescaled
 from ..methods.truncated import Truncated
 from .errors import UsageError, suggestion
 from .values import LAWS, number_reader
 
 LONGEST, DEEPEST = 100_000, 32
 _CLASSES = {
-    law.__name__: law for law in (*LAWS.values(), Compound, Convolution, Mixture, Truncated)
+    law.__name__: law
+    for law in (*LAWS.values(), Compound, Convolution, Mixture, Rescaled, Truncated)
 }
 _SPELLINGS = {name.lower(): law for name, law in _CLASSES.items()}
 _DIGITS = r"\d+(?:_\d+)*"
@@ -70,9 +72,10 @@ class _Reader:
         raise error from None
 
     def _unexpected(self, token: _Node, wanted: str) -> NoReturn:
-        self.refuse(
-            token, f"expected {wanted}, found {repr(token.text[:20]) if token.text else 'the end'}"
-        )
+        found = repr(token.text[:20]) if token.text else "the end"
+        if token.text.startswith(tuple("*/+-")):
+            found += " (for a * law + b, write Rescaled(law, a, b))"
+        self.refuse(token, f"expected {wanted}, found {found}")
 
     def expect(self, text: str, wanted: str) -> None:
         if (token := self._ahead.pop()).text != text:

@@ -19,3 +19,12 @@ def exp(x: np.ndarray) -> np.ndarray:
     if not isinstance(x, np.ndarray):  # a value being compiled, whose exp is this one
         return np.exp(x)
     return _exp(x).evaluate(x.shape)
+
+
+@Formula
+def _log(draw: Draw, x: Vec) -> Vec:
+    return elementary.log(x)
+
+
+def log(x: np.ndarray) -> np.ndarray:
+    return _log(x).evaluate(x.shape)

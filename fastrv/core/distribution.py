@@ -19,10 +19,13 @@ from ..runtime.nodes.narrowing import require_fit
 from ..runtime.plan import Plan
 from ..simd.vec import F32, F64, I64
 from .abilities import integer_range
+from .arithmetic import Arithmetic
 from .formula import Formula
+from .functions.methods import FunctionMethods
 from .pickling import Reduced, compact
 from .recipes import Recipe
-from .rules import Rule
+from .rules import Rule, Traced
+from .shapes import broadcast_shapes
 
 if TYPE_CHECKING:
     from scipy.stats.distributions import rv_frozen
@@ -47,7 +50,7 @@ def _set_up(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _
     return in_default_mode(np.errstate(under="ignore")(function))
 
 
-class Distribution:
+class Distribution(FunctionMethods, Arithmetic["Distribution"]):
     """An immutable, picklable sampler for `Generator.sample`.
 
     Attributes
@@ -58,6 +61,8 @@ class Distribution:
         The shape of one variate: ``()`` for a number, ``(d,)`` for a vector.
     dtype : numpy.dtype
         The type of the values when the call names none.
+    support : (float, float)
+        The least and the greatest value, for a law whose functions are known.
     """
 
     # A law gives a rule for each parameter, and either a formula of them or its own `_recipe`.
@@ -66,7 +71,6 @@ class Distribution:
     # What the constructor was given, after the rules.
     _arguments: dict[str, Any]
 
-    batch_shape: tuple[int, ...] = ()
     event_shape: tuple[int, ...] = ()
 
     def __init_subclass__(cls) -> None:
@@ -82,6 +86,8 @@ class Distribution:
                 shapes[name] = value.shape[: value.ndim - rule.core_ndim]
                 if _BORROWS not in own:
                     arguments[name] = frozen_copy(value)
+            elif isinstance(value, Traced):
+                own["_traced"] = value
         own.update(arguments, _arguments=arguments)
         if shapes:
             own["batch_shape"] = broadcast_shapes(shapes)
@@ -204,23 +210,13 @@ def methods_of(law: type[Distribution]) -> tuple[str, ...]:
     return law._rules["method"].choices
 
 
-def broadcast_shapes(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
-    if len(distinct := set(shapes.values()) - {()}) <= 1:
-        return distinct.pop() if distinct else ()
-    try:
-        return np.broadcast_shapes(*distinct)
-    except ValueError:
-        listing = ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
-        raise ValueError(
-            f"shape mismatch: objects cannot be broadcast to a single shape: {listing}"
-        ) from None
-
-
 def require_distribution(name: str, dist: object, *, univariate: bool = False) -> Distribution:
     if not isinstance(dist, Distribution):
         raise TypeError(
             f"{name} must be a fastrv distribution, got {dist!r}; fastrv.from_scipy wraps SciPy's"
         )
+    if dist._traced is not None:
+        raise TypeError(f"{name} has a parameter that is being compiled: only call its functions")
     if univariate and dist.event_shape:
         raise ValueError(f"{name} must be univariate, but its values have shape {dist.event_shape}")
     return dist

@@ -11,7 +11,7 @@ from ..maths.elementary import circle_coordinate, circle_point, finish_log, star
 from ..simd.flow import if_any, patch, return_now
 from ..simd.memory import Pointer
 from ..simd.passes import Passes
-from ..simd.vec import BOOL, F64, I64, Vec, lane_numbers, sqrt
+from ..simd.vec import BOOL, F64, I64, Vec, lane_numbers, sqrt, where
 
 _Values = TypeVar("_Values", Vec, tuple[Vec, Vec], tuple[Vec, ...])
 # Each takes some of the stack.
@@ -105,12 +105,14 @@ class Draw:
         """Draw again, with new words, wherever the mask is false. Not for use inside a branch."""
         self.accepted = mask if self.accepted is None else self.accepted & mask
 
-    def fault(self, mask: Vec, record: Pointer, shown: Sequence[Vec]) -> None:
+    def is_wanted(self) -> Vec:
+        """False in the spare lanes of the last vector, whose parameters are arbitrary."""
+        return lane_numbers(self.lanes, I64) < self._count - self._at
+
+    def fault(self, mask: Vec, record: Pointer, shown: Sequence[Vec] = (), code: int = 1) -> None:
         """Stop the fill if the mask holds anywhere, and leave `shown` in a `Diagnosis`'s record."""
-        # Spare lanes do not count.
-        mask = mask & (lane_numbers(self.lanes, I64) < self._count - self._at)
-        with if_any(mask, rare=True):
-            for row, values in enumerate([mask, *shown]):
+        with if_any(mask := mask & self.is_wanted(), rare=True):
+            for row, values in enumerate([where(mask, float(code), 0.0), *shown]):
                 record.store(row * MAX_LANES, values if values.dtype == F64 else values.to(F64))
             return_now(-1)
 

@@ -72,6 +72,7 @@ class Formula(Step):
         full_words: bool = False,
         diagnosis: Diagnosis | None = None,
         redraws: bool = False,
+        maps: bool = False,
         dtype: np.dtype | None = None,
         chunk: int | None = None,
         **flags: bool,
@@ -82,7 +83,7 @@ class Formula(Step):
         """
         load = partial(self._load, tuple([bool(flags[name]) for name in self.flags]))
         slot_flags = FULL_WORDS if full_words else 0
-        kernel = Kernel(load, self.dtypes, arguments, slot_flags, diagnosis, redraws)
+        kernel = Kernel(load, self.dtypes, arguments, slot_flags, diagnosis, redraws, maps)
         kernel.is_quick, kernel.chunk = self.is_quick, chunk or kernel.chunk
         kernel.dtype = kernel.dtype if dtype is None else dtype
         return kernel

@@ -25,12 +25,22 @@ from ..runtime.layout import CHUNK, without_repeats
 from ..simd.vec import is_tracing
 
 INT64_MAX = 2**63 - 1
+_MOST = sys.float_info.max
 
 # A parameter as a distribution keeps it: a number, or else an array.
 Reals: TypeAlias = float | np.ndarray
 Wholes: TypeAlias = int | np.ndarray
 _Result = TypeVar("_Result")
 _Kind: TypeAlias = DTypeLike | None
+
+
+class Traced:
+    """A value in the user's compiled function. What it must meet is checked as that runs."""
+
+    __slots__ = ()
+
+    def _require(self, condition: object, words: str) -> None:
+        raise NotImplementedError
 
 
 def as_numbers(name: str, value: object, kind: type = float) -> Any:
@@ -108,7 +118,10 @@ def anywhere(
     One that can hold only if it does `at_ends` of the parameters' ranges is tried there first.
     """
     if not any(isinstance(value, np.ndarray) for value in values):
-        return bool(predicate(*values))
+        if not isinstance(found := predicate(*values), Traced):
+            return bool(found)
+        found._require(operator.eq(found, False), "the parameters of a law do not fit together")
+        return False
     is_possible = _at_a_corner(predicate, values, dtype) if at_ends else True
     if is_tracing():
         return bool(somewhere(predicate, *values, if_so=is_possible))
@@ -142,6 +155,8 @@ class Rule:
 
     def __call__(self, name: str, value: Any) -> Any:
         if (type(value) is int and abs(value) > INT64_MAX) or type(value) is not self.kind:
+            if isinstance(value, Traced):
+                return self._when_run(name, value)
             value = as_numbers(name, value, self.kind)
         if self.core_ndim and getattr(value, "ndim", 0) < self.core_ndim:
             refuse(f"{name} must have at least {self.core_ndim} dimension(s)")
@@ -157,6 +172,14 @@ class Rule:
                     self._refuse(name, value, -0.0)
         # Adding 0.0 turns -0.0 into 0.0, so that equal arguments give equal bits.
         return value + 0.0 if type(value) is float else value
+
+    def _when_run(self, name: str, value: Any) -> Any:
+        value = value.astype(self.kind)
+        if self.demand:
+            is_inside = (value >= self.low) & (value <= self.high)
+            is_valid = is_inside | (value != value) if self.allows_nan else is_inside
+            value._require(is_valid, f"{name} must be {self.demand}")
+        return value
 
     def _refuse(self, name: str, value: Reals, offender: float) -> None:
         violation = self.too_large if self.too_large and offender > self.high else self.violation
@@ -184,6 +207,8 @@ def _is_negative_zero(x: Reals) -> np.ndarray | np.bool:
 
 
 REAL = Rule()
+FINITE = Rule("finite", "{0} is not finite", -_MOST, _MOST, allows_nan=False)
+NUMBER = Rule("a number", "{0} is NaN", allows_nan=False)
 NON_NEGATIVE = Rule("non-negative", "{0} < 0", 0.0, refuses_negative_zero=True)
 POSITIVE = Rule("positive", "{0} <= 0", TINIEST)
 POSITIVE_FINITE = Rule(

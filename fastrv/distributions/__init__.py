@@ -24,6 +24,7 @@ from .power import Power
 from .rayleigh import Rayleigh
 from .student import StandardT
 from .triangular import Triangular
+from .truncated_normal import TruncatedNormal
 from .uniform import Random, Uniform
 from .vectors.dirichlet import Dirichlet
 from .vectors.multinomial import Multinomial, MultivariateHypergeometric
@@ -73,6 +74,7 @@ __all__ = [
     "StandardT",
     "Triangle",
     "Triangular",
+    "TruncatedNormal",
     "Uniform",
     "Vonmises",
     "Wald",

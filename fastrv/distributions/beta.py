@@ -8,11 +8,22 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.nodes import Derived
+from ..core.functions.stock import Continuous
 from ..core.recipes import Recipe
 from ..core.rules import POSITIVE, Reals
+from ..maths.chances import Chance, Scaled, Tail
 from ..maths.elementary import exp
+from ..maths.incomplete_beta import (
+    Share,
+    beta_level,
+    beta_log_density,
+    beta_log_odds,
+    beta_peak,
+    beta_tail,
+)
 from ..simd.flow import patch
-from ..simd.vec import Vec, fma, where
+from ..simd.vec import Operand, Vec, fma, where
 from .gamma import gamma_parts, log_boost_ratio, needs_boost
 
 
@@ -36,6 +47,47 @@ def _beta(draw: Draw, a: Vec, b: Vec, *, boost: bool) -> Vec:
     return patch(plain, (a < 1.0) | (b < 1.0), boosted) if boost else plain
 
 
+class ByTwoShapes(Continuous, is_abstract=True):
+    """For the laws that are a function of a beta variate."""
+
+    has_pieces = True
+    a: Derived
+    b: Derived
+
+    def limited(self) -> list[Vec]:
+        return [self.a, self.b]
+
+    def log_density(self, at: Share) -> Vec:
+        level = self.kept(0, lambda: beta_level(self.a, self.b))
+        return beta_log_density(self.a, self.b, level, at)
+
+    def peak(self) -> Vec:
+        return self.kept(1, lambda: beta_peak(self.a, self.b))
+
+    def log_odds(self, chance: Chance) -> Vec:
+        peak = self.peak()
+        return self.by_pieces(chance, lambda p, z: beta_log_odds(self.a, self.b, peak, p))[0]
+
+
+class _Functions(ByTwoShapes):
+    a: Vec
+    b: Vec
+
+    def support(self) -> tuple[Operand, Operand]:
+        return 0.0, 1.0
+
+    def density_inside(self, x: Vec) -> Scaled:
+        return Scaled.of(self.log_density(Share.of(x)))
+
+    def tail_inside(self, x: Vec) -> Tail:
+        return beta_tail(self.a, self.b, self.peak(), Share.of(x))
+
+    def quantile_inside(self, chance: Chance) -> Vec:
+        odds = exp(-abs(log_odds := self.log_odds(chance)))
+        smaller = odds / (1.0 + odds)
+        return where(log_odds > 0.0, 1.0 - smaller, smaller)
+
+
 class Beta(Distribution):
     """The beta distribution, as X / (X + Y) for gamma variates X and Y.
 
@@ -46,6 +98,7 @@ class Beta(Distribution):
     """
 
     _rules = {"a": POSITIVE, "b": POSITIVE}
+    _functions = _Functions
 
     a: Reals
     b: Reals

@@ -14,12 +14,15 @@ from ..compiler.stand_ins import floor_of_product
 from ..core.distribution import Frozen, IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula, Int, quick
+from ..core.functions.stock import Counts, skewed_guess
 from ..core.recipes import Recipe
 from ..core.rules import COUNT, PROBABILITY, Reals, Wholes, largest
+from ..maths.chances import Chance, Scaled, Tail
 from ..maths.elementary import exp, log1p
+from ..maths.incomplete_beta import Share, beta_level, beta_log_density, beta_peak, beta_tail
 from ..maths.special import log_poisson
 from ..simd.flow import choose
-from ..simd.vec import F64, I64, Vec, floor, minimum, sqrt, where
+from ..simd.vec import F64, I64, Operand, Vec, floor, fma, minimum, sqrt, where
 from .counting import Hat, excess_over, search_upward, transformed_rejection
 from .tabulated import tabulated
 
@@ -84,6 +87,47 @@ def _bernoulli(draw: Draw, p: Vec) -> Vec:
     return (draw.uniform() < p).to(I64)
 
 
+class _Functions(Counts):
+    n: Vec
+    p: Vec
+
+    def support(self) -> tuple[Operand, Operand]:
+        return where(self.p == 1.0, self.n, 0.0), where(self.p == 0.0, 0.0, self.n)
+
+    def density_inside(self, x: Vec) -> Scaled:
+        a, b, at = x + 1.0, self.n - x + 1.0, Share.of(self.p)
+        inner = Scaled(beta_log_density(a, b, beta_level(a, b), at), 1.0 / (self.n + 1.0))
+        end = Scaled.of(self.n * where(x == 0.0, at.log_y, at.log_x))
+        return inner.unless((x == 0.0) | (x == self.n), end)
+
+    def tail_inside(self, x: Vec) -> Tail:
+        a, b = x + 1.0, self.n - x
+        return beta_tail(a, b, beta_peak(a, b), Share.of(self.p)).flipped()
+
+    def guess(self, chance: Chance) -> Vec:
+        mean = self.n * self.p
+        return skewed_guess(chance, mean, mean * (1.0 - self.p), fma(self.p, -2.0, 1.0))
+
+
+class _CoinFunctions(Counts):
+    p: Vec
+
+    def support(self) -> tuple[Operand, Operand]:
+        return where(self.p == 1.0, 1.0, 0.0), where(self.p == 0.0, 0.0, 1.0)
+
+    def density_inside(self, x: Vec) -> Scaled:
+        rarely = Scaled.of(log1p(-self.p))
+        return Scaled.of(0.0, where(x == 0.0, 1.0 - self.p, self.p)).unless(
+            (x == 0.0) & (self.p < 0.01), rarely
+        )
+
+    def tail_inside(self, x: Vec) -> Tail:
+        return Tail(Scaled.of(0.0, minimum(self.p, 1.0 - self.p)), self.p <= 0.5)
+
+    def guess(self, chance: Chance) -> Vec:
+        return self.p.full(0.0)
+
+
 class Binomial(IntegerDistribution):
     """The number of successes in `n` trials.
 
@@ -99,6 +143,7 @@ class Binomial(IntegerDistribution):
     """
 
     _rules = {"p": PROBABILITY, "n": COUNT}
+    _functions = _Functions
 
     n: Wholes
     p: Reals
@@ -138,6 +183,7 @@ class Bernoulli(IntegerDistribution):
 
     _rules = {"p": PROBABILITY}
     _formula = _bernoulli
+    _functions = _CoinFunctions
 
     p: Reals
 

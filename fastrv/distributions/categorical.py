@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from ..compiler.jit import jit
 from ..core import array_functions
 from ..core.distribution import Frozen, IntegerDistribution, plan_of, scipy_stats
+from ..core.functions.atoms import atoms
+from ..core.functions.nodes import Description
 from ..core.recipes import Recipe, in_python
 from ..core.rules import WEIGHTS, Rule
 from ..runtime.batch import Batch
@@ -108,6 +110,16 @@ class Categorical(IntegerDistribution):
                 _invert(sums, uniform.values(part), out[low:high])
 
         return in_python(fill, I64, chunk=length)
+
+    def _functions(self) -> Description:
+        rows = np.array(self._table, float, order="C").reshape(-1, self._table.shape[-1])
+        logs = rows if self.weights is None else array_functions.log(rows)
+        _level(logs, True)
+        if self.weights is None:
+            rows = array_functions.exp(logs)
+        else:
+            _level(rows, False)
+        return atoms(np.arange(rows.shape[1]), rows.reshape(self._table.shape), logs)
 
     def _integer_range(self) -> tuple[float, float]:
         return 0, self._table.shape[-1] - 1

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,15 +11,33 @@ from ..core import array_functions
 from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.stock import Continuous
 from ..core.recipes import Recipe
 from ..core.rules import NON_NEGATIVE, Reals
-from ..simd.vec import F32, F64, Vec
+from ..maths.chances import Chance, Scaled, Tail, standardised
+from ..simd.vec import F32, F64, Operand, Vec, where
 
 
 @Formula
 def _exponential(draw: Draw, scale: Vec, *, single: bool) -> Vec:
     dtype = F32 if single else F64
     return scale.to(dtype) * draw.exponential(dtype)
+
+
+class _Functions(Continuous):
+    scale: Vec
+
+    def support(self) -> tuple[Operand, Operand]:
+        return 0.0, where(self.scale == 0.0, 0.0, math.inf)
+
+    def density_inside(self, x: Vec) -> Scaled:
+        return Scaled.of(-x / self.scale).over(Scaled.of(0.0, self.scale))
+
+    def tail_inside(self, x: Vec) -> Tail:
+        return Tail.of_hazard(*standardised(x, self.scale))
+
+    def quantile_inside(self, chance: Chance) -> Vec:
+        return self.scale * chance.hazard()
 
 
 class Exponential(Distribution):
@@ -32,6 +52,7 @@ class Exponential(Distribution):
     """
 
     _rules = {"scale": NON_NEGATIVE}
+    _functions = _Functions
 
     scale: Reals
 

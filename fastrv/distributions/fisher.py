@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,10 +13,13 @@ from ..core.formula import Formula
 from ..core.recipes import Recipe
 from ..core.rules import POSITIVE, Reals
 from ..host.float_mode import TINIEST
+from ..maths.chances import Chance, Scaled, Tail, standardised
 from ..maths.elementary import exp, log, log_regular
+from ..maths.incomplete_beta import Share, beta_tail
 from ..simd.flow import patch
-from ..simd.vec import Vec, clamp
-from .gamma import Parts, gamma_parts, log_boost_ratio, needs_boost
+from ..simd.vec import Operand, Vec, clamp, fma
+from .beta import ByTwoShapes
+from .gamma import Parts, capped, gamma_parts, log_boost_ratio, needs_boost
 
 
 def half_degrees(df: Vec) -> Vec:
@@ -40,6 +45,37 @@ def _f(draw: Draw, dfnum: Vec, dfden: Vec, *, boost: bool) -> Vec:
     return variance_ratio(x, gamma_parts(draw, z2, half_degrees(dfden), boost), boost)
 
 
+def share_of_ratio(x: Vec, a: Vec, b: Vec) -> Share:
+    """The beta variate behind an F variate."""
+    return Share.of_odds(*standardised(x, b / a))
+
+
+def ratio_log_density(log_beta_density: Vec, a: Vec, b: Vec, at: Share) -> Vec:
+    return fma(at.log_y, 2.0, log_beta_density + log(a / b))
+
+
+class _Functions(ByTwoShapes):
+    dfnum: Vec
+    dfden: Vec
+
+    def derive(self) -> None:
+        self.dfnum, self.dfden = capped(self.dfnum), capped(self.dfden)
+        self.a, self.b = 0.5 * self.dfnum, 0.5 * self.dfden
+
+    def support(self) -> tuple[Operand, Operand]:
+        return 0.0, math.inf
+
+    def density_inside(self, x: Vec) -> Scaled:
+        at = share_of_ratio(x, self.a, self.b)
+        return Scaled.of(ratio_log_density(self.log_density(at), self.a, self.b, at))
+
+    def tail_inside(self, x: Vec) -> Tail:
+        return beta_tail(self.a, self.b, self.peak(), share_of_ratio(x, self.a, self.b))
+
+    def quantile_inside(self, chance: Chance) -> Vec:
+        return Scaled(self.log_odds(chance), self.b / self.a).value()
+
+
 class F(Distribution):
     """The F distribution, as a ratio of gamma variates.
 
@@ -51,6 +87,7 @@ class F(Distribution):
     """
 
     _rules = {"dfnum": POSITIVE, "dfden": POSITIVE}
+    _functions = _Functions
 
     dfnum: Reals
     dfden: Reals

@@ -5,6 +5,7 @@ Marsaglia and Tsang (2000), doi:10.1145/358407.358414.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,22 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.nodes import Derived
+from ..core.functions.stock import Continuous
 from ..core.recipes import Recipe
 from ..core.rules import NON_NEGATIVE, POSITIVE, Reals, Rule
+from ..maths.chances import Chance, Scaled, Tail, standardised
 from ..maths.elementary import exp, log, log1p, log_regular
+from ..maths.gamma_function import log_peak
+from ..maths.incomplete_gamma import (
+    density_level,
+    gamma_fall,
+    gamma_log_density,
+    gamma_tail,
+    log_gamma_quantile,
+)
 from ..simd.flow import patch
-from ..simd.vec import Vec, fma, minimum, polynomial, sqrt, where
+from ..simd.vec import Operand, Vec, fma, minimum, polynomial, sqrt, where
 
 
 class Parts(NamedTuple):
@@ -94,8 +106,72 @@ def _loggamma(draw: Draw, shape: Vec, *, boost: bool) -> Vec:
     return fma(parts.log_u, 1.0 / shape, log(parts.base))
 
 
+def capped(df: Vec) -> Vec:
+    """From here on, more degrees of freedom change no digit of a ratio."""
+    return where(df > 1e100, 1e100, df)
+
+
 def gamma(shape: Reals, scale: Reals) -> Recipe:
     return _gamma(shape, scale, boost=needs_boost(shape))
+
+
+class _ByShape(Continuous, is_abstract=True):
+    has_pieces = True
+    shape: Derived
+
+    def log_density(self, x: Vec, log_x: Vec) -> Vec:
+        level = self.kept(0, lambda: density_level(self.shape))
+        return gamma_log_density(self.shape, x, log_x, level)
+
+    def peak(self) -> Vec:
+        return self.kept(1, lambda: log_peak(self.shape))
+
+    def log_quantile(self, chance: Chance) -> Vec:
+        peak = self.peak()
+        return self.by_pieces(chance, lambda p, z: log_gamma_quantile(self.shape, peak, p))[0]
+
+
+class _Scaled(_ByShape, is_abstract=True):
+    scale: Derived
+
+    def support(self) -> tuple[Operand, Operand]:
+        return 0.0, where((self.shape == 0.0) | (self.scale == 0.0), 0.0, math.inf)
+
+    def density_inside(self, x: Vec) -> Scaled:
+        standard = self.log_density(*standardised(x, self.scale))
+        return Scaled.of(standard).over(Scaled.of(0.0, self.scale))
+
+    def tail_inside(self, x: Vec) -> Tail:
+        return gamma_tail(self.shape, *standardised(x, self.scale), self.peak())
+
+    def quantile_inside(self, chance: Chance) -> Vec:
+        return Scaled(self.log_quantile(chance), self.scale).value()
+
+
+class _Functions(_Scaled):
+    shapes = ("shape",)
+    shape: Vec
+    scale: Vec
+
+
+class _SquareFunctions(_Scaled):
+    df: Vec
+
+    def derive(self) -> None:
+        self.shape, self.scale = 0.5 * self.df, self.df.full(2.0)
+
+
+class _LogFunctions(_ByShape):
+    shape: Vec
+
+    def density_inside(self, x: Vec) -> Scaled:
+        return Scaled.of(self.peak() - gamma_fall(self.shape, exp(x), x))
+
+    def tail_inside(self, x: Vec) -> Tail:
+        return gamma_tail(self.shape, exp(x), x, self.peak())
+
+    def quantile_inside(self, chance: Chance) -> Vec:
+        return self.log_quantile(chance)
 
 
 class Gamma(Distribution):
@@ -110,6 +186,7 @@ class Gamma(Distribution):
     """
 
     _rules = {"shape": NON_NEGATIVE, "scale": NON_NEGATIVE}
+    _functions = _Functions
 
     shape: Reals
     scale: Reals
@@ -147,6 +224,7 @@ class Chisquare(Distribution):
     """
 
     _rules = {"df": POSITIVE}
+    _functions = _SquareFunctions
 
     df: Reals
 
@@ -170,6 +248,7 @@ class Loggamma(Distribution):
     """
 
     _rules = {"shape": Rule("at least 1e-306", "{0} <= 0 or too small", 1e-306)}
+    _functions = _LogFunctions
 
     shape: Reals
 

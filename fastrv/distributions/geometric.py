@@ -11,11 +11,13 @@ from ..compiler.paths import decline_if_compiling
 from ..core.distribution import Frozen, IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.stock import Counts
 from ..core.recipes import Recipe
 from ..core.rules import INT64_MAX, POSITIVE_PROBABILITY, Reals, smallest
+from ..maths.chances import Chance, Scaled, Tail
 from ..maths.elementary import expm1, log1p
 from ..simd.flow import patch
-from ..simd.vec import I64, Vec, floor, minimum, where
+from ..simd.vec import I64, Operand, Vec, floor, minimum, where
 from .counting import saturated
 
 # Below p = 1 / _BLOCK, one uniform has too few bits to reach every value.
@@ -40,6 +42,22 @@ def _geometric(draw: Draw, p: Vec, *, tiny: bool) -> Vec:
     return patch(trials, p < 1 / _BLOCK, with_fresh_low_bits)
 
 
+class _Functions(Counts):
+    p: Vec
+
+    def support(self) -> tuple[Operand, Operand]:
+        return 1.0, where(self.p == 1.0, 1.0, math.inf)
+
+    def density_inside(self, x: Vec) -> Scaled:
+        return Scaled((x - 1.0) * log1p(-self.p), self.p)
+
+    def tail_inside(self, x: Vec) -> Tail:
+        return Tail.of_hazard(-x * log1p(-self.p))
+
+    def guess(self, chance: Chance) -> Vec:
+        return 1.0 - chance.hazard() / log1p(-self.p)
+
+
 class Geometric(IntegerDistribution):
     """The number of trials up to and including the first success, by inversion.
 
@@ -50,6 +68,7 @@ class Geometric(IntegerDistribution):
     """
 
     _rules = {"p": POSITIVE_PROBABILITY}
+    _functions = _Functions
     _saturates = True
 
     p: Reals

@@ -5,21 +5,42 @@ Large cases use the ratio of uniforms: Stadlober (1990), doi:10.1016/0377-0427(9
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiler.paths import refuse
+from ..compiler.subroutines import subroutine
 from ..core.distribution import Frozen, IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula, Int
+from ..core.functions.stock import Counts, skewed_guess
 from ..core.recipes import Recipe
 from ..core.rules import COUNT, Rule, Wholes, anywhere, largest
+from ..maths.chances import Chance, Scaled, Tail, only
 from ..maths.elementary import exp, log_regular
+from ..maths.incomplete_gamma import log_poisson_mass
+from ..maths.iteration import mean_of
 from ..maths.special import log_poisson
-from ..simd.flow import Variable, choose, patch, while_any
-from ..simd.vec import F64, I32, I64, Vec, constant, floor, fma, maximum, minimum, sqrt, where
+from ..maths.whole_domain import log
+from ..simd.flow import Locals, Variable, choose, count_up, patch, while_any
+from ..simd.memory import Pointer, embedded
+from ..simd.vec import (
+    F64,
+    I32,
+    I64,
+    Operand,
+    Vec,
+    constant,
+    floor,
+    fma,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
 from .counting import search_upward
 from .tabulated import tabulated
 
@@ -105,6 +126,97 @@ _ITEMS = Rule(
 )
 
 
+# The sum from 0 less the integral from -1/2, by the terms from -3 to 2.
+_GREGORY = [
+    a / 24 - 17 * b / 5760 + 367 * c / 967680
+    for a, b, c in zip(
+        (0, 0, -1, 1, 0, 0), (0, -1, 3, -3, 1, 0), (-1, 5, -10, 10, -5, 1), strict=True
+    )
+]
+
+
+@subroutine(1)
+def _log_cell(count: Vec, mean: Vec) -> tuple[Vec]:
+    return (log_poisson_mass(count, mean, log(mean)),)
+
+
+def _log_at_own_mean(count: Vec) -> Vec:
+    return _log_cell(count, count)[0]
+
+
+class _Functions(Counts):
+    ngood: Vec
+    nbad: Vec
+    nsample: Vec
+
+    def support(self) -> tuple[Operand, Operand]:
+        return maximum(self.nsample - self.nbad, 0.0), minimum(self.ngood, self.nsample)
+
+    def _log_mass(self, k: Vec) -> Vec:
+        """The two-way table as Poisson counts, given its margins. k need not be whole."""
+        total, others = self.ngood + self.nbad, self.ngood + self.nbad - self.nsample
+        margins = self.ngood, self.nbad, self.nsample, others
+
+        def log_margins() -> Vec:
+            return sum(map(_log_at_own_mean, margins), -_log_at_own_mean(total))
+
+        cells = k, self.ngood - k, self.nsample - k, self.nbad - self.nsample + k
+        found, crossed = -self.kept(0, log_margins), itertools.product(margins[:2], margins[2:])
+        for count, (row, column) in zip(cells, crossed, strict=True):
+            found += _log_cell(count, row * column / total)[0]
+        return found
+
+    def density_inside(self, x: Vec) -> Scaled:
+        return Scaled.of(self._log_mass(x))
+
+    def _variance(self) -> Vec:
+        total = self.ngood + self.nbad
+        shares = self.ngood / total * (self.nbad / total)
+        return self.nsample * shares * (total - self.nsample) / maximum(total - 1.0, 1.0)
+
+    def _ratio(self, k: Vec, is_upward: Vec) -> Vec:
+        """The next mass outwards, over the one at k."""
+        j = where(is_upward, k, k - 1.0)
+        top, bottom = (
+            (self.ngood - j) * (self.nsample - j),
+            (j + 1.0) * (self.nbad - self.nsample + j + 1.0),
+        )
+        return where(is_upward, top, bottom) / where(is_upward, bottom, top)
+
+    def _smooth_sum(self, first: Vec, sign: Vec, slope: Vec, level: Vec) -> Vec:
+        """Thousands of terms: their integral, with Gregory's correction at its edge."""
+
+        def mass(offset: Vec) -> Vec:
+            return exp(self._log_mass(fma(sign, offset, first)) - level)
+
+        reach = 84.0 / (slope + sqrt(fma(slope, slope, 84.0 / self._variance())))
+        at = Locals(total=reach * mean_of(lambda node: mass(fma(reach, node, -0.5)), 28, first))
+        weights = Pointer(embedded(np.array(_GREGORY).tobytes()), F64)
+        with count_up(0, len(_GREGORY)) as j:
+            at.total += weights[j] * mass((j - 3).to(F64))
+        return at.total
+
+    def tail_inside(self, x: Vec) -> Tail:
+        is_upper = x + 0.5 > self.nsample * self.ngood / (self.ngood + self.nbad)
+        first, sign = where(is_upper, x + 1.0, x), where(is_upper, 1.0, -1.0)
+        level, slope = self._log_mass(first), 1.0 - self._ratio(first, is_upper)
+        is_smooth = (self._variance() > 4e4) & (slope < 0.03)
+        at = Locals(k=first, term=only(~is_smooth & (x == x), 1.0), total=x.full(1.0))
+        with while_any(lambda: at.term > 2.0**-60 * at.total) as going:
+            at.term *= where(going, self._ratio(at.k, is_upper), 0.0)
+            at.total, at.k = where(going, at.total + at.term, at.total), at.k + sign
+        total = patch(
+            at.total,
+            is_smooth,
+            lambda: self._smooth_sum(only(is_smooth, first), sign, slope, level),
+        )
+        return Tail(Scaled(level, total), is_upper)
+
+    def guess(self, chance: Chance) -> Vec:
+        mean = self.nsample * self.ngood / (self.ngood + self.nbad)
+        return skewed_guess(chance, mean, self._variance(), 0.0)
+
+
 class Hypergeometric(IntegerDistribution):
     """The number of good items in a sample drawn without replacement.
 
@@ -121,6 +233,7 @@ class Hypergeometric(IntegerDistribution):
     """
 
     _rules = {"ngood": _ITEMS, "nbad": _ITEMS, "nsample": COUNT}
+    _functions = _Functions
 
     ngood: Wholes
     nbad: Wholes

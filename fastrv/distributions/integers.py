@@ -13,11 +13,14 @@ from ..compiler.stand_ins import Array, Number
 from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Int, quick
+from ..core.functions.nodes import Description
+from ..core.functions.stock import Counts
 from ..core.recipes import Recipe
 from ..core.rules import INT64_MAX, Rule, Wholes, anywhere, is_scalar, largest, smallest
+from ..maths.chances import Chance, Scaled, Tail
 from ..runtime.nodes.narrowing import integer_limits
 from ..simd.flow import Locals, if_any, patch
-from ..simd.vec import I64, U64, Vec, multiply_halves, multiply_wide, where
+from ..simd.vec import I64, U64, Operand, Vec, multiply_halves, multiply_wide, where
 
 # Up to this many values, an LCG's own words do, and give the textbook floor(kU).
 _TEXTBOOK_SPAN = 2**16
@@ -92,6 +95,27 @@ def _narrowed(exact: np.ndarray) -> np.ndarray:
         if integer_limits(dtype)[0] <= least and greatest <= integer_limits(dtype)[1]:
             return exact.astype(dtype)
     return exact
+
+
+class _Functions(Counts):
+    first: Vec
+    last: Vec
+
+    def support(self) -> tuple[Operand, Operand]:
+        return self.first, self.last
+
+    def density_inside(self, x: Vec) -> Scaled:
+        return Scaled.of(0.0, 1.0 / (self.last - self.first + 1.0))
+
+    def tail_inside(self, x: Vec) -> Tail:
+        below, above = x - self.first + 1.0, self.last - x
+        is_upper = (above < below) & (self.purpose <= 0.0)  # k / n is then rounded once
+        share = where(is_upper, above, below) / (self.last - self.first + 1.0)
+        return Tail(Scaled.of(0.0, share), is_upper)
+
+    def guess(self, chance: Chance) -> Vec:
+        steps = chance.value * (self.last - self.first + 1.0)
+        return where(chance.is_upper, self.last + 1.0 - steps, self.first + steps)
 
 
 class Integers(Distribution):
@@ -171,6 +195,15 @@ class Integers(Distribution):
 
     def _density(self, x: np.ndarray) -> np.ndarray | float:
         return 1 / (self._high - self.low + 1)
+
+    def _functions(self) -> Description:
+        first, last = np.asarray(self.low, float), np.asarray(self._high, float) - self._excluded
+        size = np.maximum(abs(first), abs(last))
+        if np.any((size >= 2**53) & (last - first < size / 1024)):
+            raise ValueError(
+                "the functions of Integers work in float64, which cannot tell these apart"
+            )
+        return _Functions.of(first[()], last)
 
     def to_scipy(self) -> Frozen:
         return scipy_stats().randint(self.low, np.add(self._high, 1 - self._excluded, dtype=float))

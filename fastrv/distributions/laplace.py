@@ -13,14 +13,30 @@ from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.rules import NON_NEGATIVE, REAL, Reals
+from ..maths.chances import Chance, Scaled, Tail
 from ..maths.elementary import log_regular
 from ..simd.vec import Vec, copysign, fma
+from .location_scale import LocationScale
 
 
 @Formula
 def _laplace(draw: Draw, loc: Vec, scale: Vec) -> Vec:
     v = fma(draw.uniform(), 2.0, -1.0)
     return fma(scale, copysign(log_regular(1.0 - abs(v)), v), loc)
+
+
+class _Functions(LocationScale):
+    def standard_density(self, z: Vec) -> Scaled:
+        return Scaled.of(-abs(z), 0.5)
+
+    def standard_tail(self, z: Vec) -> Tail:
+        return Tail(Scaled.of(-abs(z), 0.5), z > 0.0)
+
+    def between(self, low: Vec, high: Vec) -> Scaled:  # type: ignore[override]
+        return self.across(self.loc, low, high)
+
+    def standard_quantile(self, chance: Chance) -> Vec:
+        return chance.signed(-chance.doubled().log())
 
 
 class Laplace(Distribution):
@@ -36,6 +52,7 @@ class Laplace(Distribution):
 
     _rules = {"loc": REAL, "scale": NON_NEGATIVE}
     _formula = _laplace
+    _functions = _Functions
 
     loc: Reals
     scale: Reals

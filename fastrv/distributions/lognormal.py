@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, Frozen, recipe_of, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.stock import Continuous
 from ..core.recipes import Recipe, paired
 from ..core.rules import NON_NEGATIVE, REAL, Reals
+from ..maths.chances import Chance, Scaled, Tail
 from ..maths.elementary import exp, exp_regular
-from ..simd.vec import Vec, fma
+from ..maths.normal_tails import ROOT_TWO_PI, normal_score, normal_tail
+from ..maths.whole_domain import log
+from ..simd.flow import patch
+from ..simd.vec import Operand, Vec, fma, where
 from .normal import BOX_MULLER, Normal
 
 
@@ -26,6 +33,27 @@ def _from_normal(draw: Draw, z: Vec, mean: Vec, sigma: Vec) -> Vec:
     return exp(fma(sigma, z, mean))
 
 
+class _Functions(Continuous):
+    mean: Vec
+    sigma: Vec
+
+    def support(self) -> tuple[Operand, Operand]:
+        is_constant = self.sigma == 0.0
+        median = patch(self.mean, is_constant, lambda: exp(self.mean), rare=True)
+        return where(is_constant, median, 0.0), where(is_constant, median, math.inf)
+
+    def density_inside(self, x: Vec) -> Scaled:
+        z = ((log_x := log(x)) - self.mean) / self.sigma
+        exponent = where(x == 0.0, -math.inf, -0.5 * z * z - log_x)
+        return Scaled.of(exponent, 1 / ROOT_TWO_PI).over(Scaled.of(0.0, self.sigma))
+
+    def tail_inside(self, x: Vec) -> Tail:
+        return normal_tail((log(x) - self.mean) / self.sigma)
+
+    def quantile_inside(self, chance: Chance) -> Vec:
+        return exp(fma(self.sigma, normal_score(chance), self.mean))
+
+
 class Lognormal(Distribution):
     """The distribution of exp(X) for a normal X. Values past the dtype's range become 0 or inf.
 
@@ -38,6 +66,7 @@ class Lognormal(Distribution):
     """
 
     _rules = {"mean": REAL, "sigma": NON_NEGATIVE}
+    _functions = _Functions
 
     mean: Reals
     sigma: Reals

@@ -12,10 +12,14 @@ from ..compiler.paths import decline_if_compiling, refuse
 from ..core.distribution import Frozen, IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.stock import Counts, skewed_guess
 from ..core.recipes import Recipe
 from ..core.rules import INT64_MAX, POSITIVE_PROBABILITY, Reals, Rule, anywhere, over_chunks
 from ..host.float_mode import TINIEST
-from ..simd.vec import Vec
+from ..maths.chances import Chance, Scaled, Tail
+from ..maths.incomplete_beta import Share, beta_level, beta_log_density, beta_peak, beta_tail
+from ..maths.whole_domain import log
+from ..simd.vec import Operand, Vec, where
 from .gamma import gamma_parts, needs_boost, scaled
 from .poisson import MAX_MEAN, poisson, upper_bound
 from .tabulated import tabulated
@@ -24,6 +28,29 @@ from .tabulated import tabulated
 @Formula
 def _mean(draw: Draw, n: Vec, p: Vec, *, boost: bool) -> Vec:
     return scaled(gamma_parts(draw, draw.apart(draw.normal), n, boost), (1.0 - p) / p, boost)
+
+
+class _Functions(Counts):
+    n: Vec
+    p: Vec
+
+    def support(self) -> tuple[Operand, Operand]:
+        return 0.0, where(self.p == 1.0, 0.0, math.inf)
+
+    def limited(self) -> list[Vec]:
+        return [self.n]
+
+    def density_inside(self, x: Vec) -> Scaled:
+        b, at = x + 1.0, Share.of(self.p)
+        beta = beta_log_density(self.n, b, beta_level(self.n, b), at)
+        return Scaled.of(where(x == 0.0, self.n * at.log_x, beta + at.log_x - log(self.n + x)))
+
+    def tail_inside(self, x: Vec) -> Tail:
+        return beta_tail(self.n, x + 1.0, beta_peak(self.n, x + 1.0), Share.of(self.p))
+
+    def guess(self, chance: Chance) -> Vec:
+        mean = self.n * (1.0 - self.p) / self.p
+        return skewed_guess(chance, mean, mean / self.p, (2.0 - self.p) / self.p)
 
 
 class NegativeBinomial(IntegerDistribution):
@@ -44,6 +71,7 @@ class NegativeBinomial(IntegerDistribution):
         "n": Rule("positive", "{0} <= 0 or {0} must not be NaN", TINIEST, allows_nan=False),
         "p": POSITIVE_PROBABILITY,
     }
+    _functions = _Functions
     _saturates = True
 
     n: Reals

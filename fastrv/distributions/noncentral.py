@@ -9,18 +9,34 @@ shape, and must stay fixed while the gamma is retried.
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, Frozen, recipe_of, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.nodes import Derived
+from ..core.functions.solving import solve
+from ..core.functions.stock import Continuous
 from ..core.recipes import Recipe
 from ..core.rules import NON_NEGATIVE, POSITIVE, Reals
-from ..simd.vec import Vec, fma, maximum, sqrt, where
+from ..maths.chances import Chance, Scaled, Tail, log_add, only, standardised
+from ..maths.elementary import LN2, exp
+from ..maths.gamma_function import log_peak
+from ..maths.incomplete_beta import beta_level, beta_log_density, beta_peak, beta_tail
+from ..maths.incomplete_gamma import density_level, gamma_log_density, gamma_tail, log_poisson_mass
+from ..maths.whole_domain import log
+from ..simd.flow import Locals, while_any
+from ..simd.vec import Operand, Vec, floor, fma, maximum, minimum, sqrt, where
 from .exponential import Exponential
-from .fisher import half_degrees, variance_ratio
-from .gamma import Parts, gamma_parts, needs_boost, scaled
+from .fisher import half_degrees, ratio_log_density, share_of_ratio, variance_ratio
+from .gamma import Parts, capped, gamma_parts, needs_boost, scaled
+
+# Beyond it, the counts in the sum are too close together for float64.
+_MOST_RATE = 5e19
 
 
 def _half_noncentral(draw: Draw, arrival: Vec, shape: Vec, nonc: Vec, boost: bool) -> Parts:
@@ -53,6 +69,130 @@ def _f(draw: Draw, arrival: Vec, dfnum: Vec, dfden: Vec, nonc: Vec, *, boost: bo
     return variance_ratio(x, y, boost)
 
 
+class _PoissonMixture(Continuous, is_abstract=True):
+    """A central law whose first shape `a` grows by a Poisson count with mean `rate`."""
+
+    has_pieces, tolerance = True, 2e-11
+    a: Derived
+    rate: Derived
+
+    def log_central_density(self, shape: Vec, x: Vec) -> Vec:
+        raise NotImplementedError
+
+    def central_tail(self, shape: Vec, x: Vec) -> Tail:
+        raise NotImplementedError
+
+    def heaviest_count(self, x: Vec) -> Vec:
+        raise NotImplementedError
+
+    def mean(self) -> Vec:
+        """Or another point in the bulk."""
+        raise NotImplementedError
+
+    def support(self) -> tuple[Operand, Operand]:
+        return 0.0, math.inf
+
+    def limited(self) -> list[Vec]:
+        return [self.a, where(self.rate <= _MOST_RATE, 1.0, math.inf)]
+
+    def _log_sum(self, x: Vec, log_term: Callable[[Vec, Vec], Vec]) -> Vec:
+        """The terms are log-concave. Where they are many, every so many-th gives the same sum."""
+        centre, log_rate = floor(minimum(self.heaviest_count(x), 1e300)), log(self.rate)
+        stride = maximum(floor(maximum(sqrt(centre * 0.125), centre * 2.0**-40)), 1.0)
+        at = Locals(total=x.full(-math.inf), j=centre, step=stride, last=x, going=x == x, turns=0.0)
+        at.last = x.full(-math.inf)
+        with while_any(lambda: at.going & (at.turns < 400.0)):
+            j = only(at.going, at.j)
+            term = log_poisson_mass(j, self.rate, log_rate) + log_term(
+                self.a + j, only(at.going, x)
+            )
+            at.total = where(at.going, log_add(at.total, term), at.total)
+            is_spent = ~(term > at.last) & ~(term > at.total - 32.0) | (j + at.step < 0.0)
+            turns_round = is_spent & (at.step > 0.0)
+            at.j = where(turns_round, centre - stride, j + at.step)
+            at.step, at.last = (
+                where(turns_round, -stride, at.step),
+                where(turns_round, -math.inf, term),
+            )
+            at.going &= (~is_spent | turns_round) & (at.j >= 0.0)
+            at.turns += 1.0
+        return at.total + log(stride)
+
+    def density_inside(self, x: Vec) -> Scaled:
+        return Scaled.of(self._log_sum(x, self.log_central_density))
+
+    def tail_inside(self, x: Vec) -> Tail:
+        is_upper = x > self.mean()
+        total = self._log_sum(x, lambda shape, x: self.central_tail(shape, x).log(is_upper))
+        return Tail(Scaled.of(total), is_upper)
+
+    def quantile_inside(self, chance: Chance) -> Vec:
+        def log_quantile(chance: Chance, z: Vec) -> Vec:
+            guess = self.mean() * exp(z / sqrt(self.a + self.rate + 1.0))
+            return log(solve(self.itself, chance, guess, 0.0, math.inf))
+
+        return exp(self.by_pieces(chance, log_quantile)[0])
+
+
+def _positive_root(linear: Vec, root_of_constant: Vec) -> Vec:
+    """Of j**2 + linear * j = constant."""
+    half = 0.5 * linear
+    size = maximum(abs(half), maximum(root_of_constant, 1e-300))
+    length = size * sqrt(
+        (half / size) * (half / size) + (root_of_constant / size) * (root_of_constant / size)
+    )
+    return where(half > 0.0, root_of_constant * (root_of_constant / (length + half)), length - half)
+
+
+class _ChisquareFunctions(_PoissonMixture):
+    df: Vec
+    nonc: Vec
+
+    def derive(self) -> None:
+        self.a, self.rate = 0.5 * self.df, 0.5 * self.nonc
+
+    def log_central_density(self, shape: Vec, x: Vec) -> Vec:
+        return gamma_log_density(shape, *standardised(x, x.full(2.0)), density_level(shape)) - LN2
+
+    def central_tail(self, shape: Vec, x: Vec) -> Tail:
+        return gamma_tail(shape, *standardised(x, x.full(2.0)), log_peak(shape))
+
+    def heaviest_count(self, x: Vec) -> Vec:
+        return _positive_root(self.a, sqrt(self.rate) * sqrt(0.5 * x))
+
+    def mean(self) -> Vec:
+        return 2.0 * (self.a + self.rate)
+
+
+class _RatioFunctions(_PoissonMixture):
+    dfnum: Vec
+    dfden: Vec
+    nonc: Vec
+    b: Derived
+
+    def derive(self) -> None:
+        self.dfden = capped(self.dfden)
+        self.a, self.b, self.rate = 0.5 * self.dfnum, 0.5 * self.dfden, 0.5 * self.nonc
+
+    def limited(self) -> list[Vec]:
+        return [*super().limited(), self.b, self.mean()]
+
+    def log_central_density(self, shape: Vec, x: Vec) -> Vec:
+        at = share_of_ratio(x, self.a, self.b)
+        beta = beta_log_density(shape, self.b, beta_level(shape, self.b), at)
+        return ratio_log_density(beta, self.a, self.b, at)
+
+    def central_tail(self, shape: Vec, x: Vec) -> Tail:
+        return beta_tail(shape, self.b, beta_peak(shape, self.b), share_of_ratio(x, self.a, self.b))
+
+    def heaviest_count(self, x: Vec) -> Vec:
+        pull = self.rate * share_of_ratio(x, self.a, self.b).x
+        return _positive_root(self.a - pull, sqrt(pull) * sqrt(self.a + self.b))
+
+    def mean(self) -> Vec:
+        return 1.0 + self.rate / self.a
+
+
 class NoncentralChisquare(Distribution):
     """The noncentral chi-square distribution.
 
@@ -65,6 +205,7 @@ class NoncentralChisquare(Distribution):
     """
 
     _rules = {"df": POSITIVE, "nonc": NON_NEGATIVE}
+    _functions = _ChisquareFunctions
 
     df: Reals
     nonc: Reals
@@ -95,6 +236,7 @@ class NoncentralF(Distribution):
     """
 
     _rules = {"dfnum": POSITIVE, "dfden": POSITIVE, "nonc": NON_NEGATIVE}
+    _functions = _RatioFunctions
 
     dfnum: Reals
     dfden: Reals

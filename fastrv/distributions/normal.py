@@ -13,10 +13,13 @@ from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.recipes import Recipe, paired
 from ..core.rules import NON_NEGATIVE, REAL, Choice, Reals
+from ..maths.chances import Chance, Scaled, Tail
 from ..maths.elementary import log_regular
+from ..maths.normal_tails import ROOT_TWO_PI, normal_score, normal_tail
 from ..maths.special import normal_quantile
 from ..simd.flow import patch
 from ..simd.vec import F32, F64, Vec, copysign, fma, minimum, polynomial, sqrt
+from .location_scale import LocationScale
 
 BOX_MULLER, POLAR = range(2)
 SQUEEZE_END, SQUEEZE_GAP = 10.0, 6e-4
@@ -89,6 +92,17 @@ def _rescale(draw: Draw, z: Vec, loc: Vec, scale: Vec) -> Vec:
 _UNPAIRED = {"inversion": _inversion, "rejection": _rejection, "hastings": _hastings}
 
 
+class NormalFunctions(LocationScale):
+    def standard_density(self, z: Vec) -> Scaled:
+        return Scaled.of(-0.5 * z * z, 1 / ROOT_TWO_PI)
+
+    def standard_tail(self, z: Vec) -> Tail:
+        return normal_tail(z)
+
+    def standard_quantile(self, chance: Chance) -> Vec:
+        return normal_score(chance)
+
+
 class Normal(Distribution):
     """The normal distribution.
 
@@ -108,6 +122,7 @@ class Normal(Distribution):
         "scale": NON_NEGATIVE,
         "method": Choice(choices=("box_muller", "polar", *_UNPAIRED)),
     }
+    _functions = NormalFunctions
 
     loc: Reals
     scale: Reals

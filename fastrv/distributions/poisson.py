@@ -15,14 +15,32 @@ from ..compiler.link import linked
 from ..core.distribution import Frozen, IntegerDistribution, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula, Int
+from ..core.functions.stock import Counts, skewed_guess
 from ..core.recipes import Recipe
 from ..core.rules import INT64_MAX, Reals, Rule, largest
 from ..maths.alias import HEAD, alias_table, look_up
+from ..maths.chances import Chance, Scaled, Tail
 from ..maths.elementary import exp_regular, unit_interval
+from ..maths.gamma_function import log_peak
+from ..maths.incomplete_gamma import gamma_tail, log_poisson_mass
 from ..maths.special import log_poisson
+from ..maths.whole_domain import log
 from ..simd.flow import choose
 from ..simd.memory import Pointer
-from ..simd.vec import F64, I32, I64, U64, Vec, constant, floor, maximum, minimum, sqrt, where
+from ..simd.vec import (
+    F64,
+    I32,
+    I64,
+    U64,
+    Operand,
+    Vec,
+    constant,
+    floor,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
 from .counting import Hat, excess_over, search_upward, transformed_rejection
 from .tabulated import tabulated
 
@@ -94,6 +112,22 @@ def upper_bound(lam: float) -> float:
     return min(lam + 9.5 * lam**0.5 + 30, INT64_MAX) if lam else 0
 
 
+class _Functions(Counts):
+    lam: Vec
+
+    def support(self) -> tuple[Operand, Operand]:
+        return 0.0, where(self.lam == 0.0, 0.0, math.inf)
+
+    def density_inside(self, x: Vec) -> Scaled:
+        return Scaled.of(log_poisson_mass(x, self.lam, log(self.lam)))
+
+    def tail_inside(self, x: Vec) -> Tail:
+        return gamma_tail(x + 1.0, self.lam, log(self.lam), log_peak(x + 1.0)).flipped()
+
+    def guess(self, chance: Chance) -> Vec:
+        return skewed_guess(chance, self.lam, self.lam, 1.0)
+
+
 class Poisson(IntegerDistribution):
     """The Poisson distribution.
 
@@ -116,6 +150,7 @@ class Poisson(IntegerDistribution):
             too_large="{0} value too large",
         )
     }
+    _functions = _Functions
 
     lam: Reals
 

@@ -7,14 +7,33 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.stock import Continuous
 from ..core.rules import POSITIVE, Reals
+from ..maths.chances import Chance, Scaled, Tail, times
 from ..maths.elementary import exp
-from ..simd.vec import Vec
+from ..maths.whole_domain import log
+from ..simd.vec import Operand, Vec
 
 
 @Formula
 def _power(draw: Draw, a: Vec) -> Vec:
     return exp(draw.apart(draw.log_uniform) * (1.0 / a))
+
+
+class _Functions(Continuous):
+    a: Vec
+
+    def support(self) -> tuple[Operand, Operand]:
+        return 0.0, 1.0
+
+    def density_inside(self, x: Vec) -> Scaled:
+        return Scaled(times(self.a - 1.0, log(x)), self.a)
+
+    def tail_inside(self, x: Vec) -> Tail:
+        return Tail.of_hazard(-self.a * log(x)).flipped()
+
+    def quantile_inside(self, chance: Chance) -> Vec:
+        return exp(-chance.flipped().hazard() / self.a)
 
 
 class Power(Distribution):
@@ -28,6 +47,7 @@ class Power(Distribution):
 
     _rules = {"a": POSITIVE}
     _formula = _power
+    _functions = _Functions
 
     a: Reals
 

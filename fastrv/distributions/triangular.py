@@ -13,8 +13,13 @@ from ..compiler.paths import refuse
 from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.stock import Continuous
 from ..core.rules import REAL, Reals, anywhere
-from ..simd.vec import Vec, clamp, sqrt, where
+from ..maths.chances import Chance, Scaled, Tail
+from ..maths.elementary import SMALLEST_NORMAL, exp
+from ..maths.whole_domain import log
+from ..simd.flow import patch
+from ..simd.vec import Operand, Vec, clamp, minimum, sqrt, where
 
 
 @Formula
@@ -24,6 +29,47 @@ def _triangular(draw: Draw, left: Vec, mode: Vec, right: Vec) -> Vec:
     below = u < rising
     distance = base * sqrt(where(below, u * rising, (1.0 - u) * falling))
     return clamp(where(below, left + distance, right - distance), left, right)
+
+
+class _Functions(Continuous):
+    left: Vec
+    mode: Vec
+    right: Vec
+
+    def support(self) -> tuple[Operand, Operand]:
+        return self.left, self.right
+
+    def _side(self, is_falling: Vec) -> tuple[Vec, Vec, Vec]:
+        """Its end, its length, and the length of the other side."""
+        rising, falling = self.mode - self.left, self.right - self.mode
+        end = where(is_falling, self.right, self.left)
+        return end, where(is_falling, falling, rising), where(is_falling, rising, falling)
+
+    def density_inside(self, x: Vec) -> Scaled:
+        end, length, _ = self._side(x > self.mode)
+        height = where(x == self.mode, 2.0, 2.0 * (abs(x - end) / length))
+        return Scaled.of(0.0, height).over(Scaled.of(0.0, self.right - self.left))
+
+    def tail_inside(self, x: Vec) -> Tail:
+        (end, length, other), base = self._side(is_falling := x > self.mode), self.right - self.left
+        distance = abs(x - end)
+        corner = distance / length * (distance / base)
+        rest = (other + abs(x - self.mode) * (1.0 + distance / length)) / base
+        size = Scaled.of(0.0, minimum(corner, rest))
+        tiny = Scaled.of(2.0 * log(distance) - log(length) - log(base))
+        return Tail(size.unless(corner < SMALLEST_NORMAL, tiny), is_falling ^ (rest < corner))
+
+    def between(self, low: Vec, high: Vec) -> Scaled:  # type: ignore[override]
+        return self.across(self.mode, low, high)
+
+    def quantile_inside(self, chance: Chance) -> Vec:
+        (end, length, other), base = self._side(chance.is_upper), self.right - self.left
+        root = patch(sqrt(chance.value), chance.value == 0.0, lambda: exp(0.5 * chance.beyond))
+        past = chance.value * base - length
+        # Past the mode, the root of a quadratic in the form that does not cancel.
+        onward = past / (1.0 + sqrt(1.0 - past / other))
+        corner = end - chance.signed(root * sqrt(length) * sqrt(base))
+        return where(past > 0.0, self.mode - chance.signed(onward), corner)
 
 
 class Triangular(Distribution):
@@ -38,6 +84,7 @@ class Triangular(Distribution):
 
     _rules = {"left": REAL, "mode": REAL, "right": REAL}
     _formula = _triangular
+    _functions = _Functions
 
     left: Reals
     mode: Reals

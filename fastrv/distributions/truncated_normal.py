@@ -8,16 +8,30 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compiler.paths import decline_if_compiling, refuse
+from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..maths.elementary import expm1, log1p, log_regular
+from ..core.functions.nodes import Description
+from ..core.functions.truncation import Truncation
+from ..core.recipes import Recipe
+from ..core.rules import FINITE, NUMBER, POSITIVE_FINITE, Reals, anywhere
+from ..maths.elementary import expm1, log1p, log_regular, next_below, raised_to
 from ..maths.special import normal_quantile
 from ..simd.flow import choose
-from ..simd.vec import F64, Vec, clamp, fma, minimum, sqrt, where
+from ..simd.vec import F32, F64, Vec, clamp, fma, minimum, sqrt, where
+from .normal import NormalFunctions
+from .uniform import least_float32
+
+EMPTY_INTERVAL = "the interval is empty: low must be below high"
+_MOST32 = float(np.finfo(F32).max)
 
 
 @Formula
-def truncated_normal(draw: Draw, loc: Vec, scale: Vec, low: Vec, high: Vec) -> Vec:
+def _inside(draw: Draw, loc: Vec, scale: Vec, low: Vec, high: Vec) -> Vec:
     below, above = (low - loc) / scale, (high - loc) / scale
     # Mirror the interval so that `near` is the end closer to the mean.
     mirrored = -below > above
@@ -45,3 +59,66 @@ def truncated_normal(draw: Draw, loc: Vec, scale: Vec, low: Vec, high: Vec) -> V
     value = choose(central, plain, from_the_edge, F64)
     draw.accept(value == value)
     return value
+
+
+@Formula
+def _narrow(draw: Draw, x: Vec, low: Vec, high: Vec) -> Vec:
+    raised = raised_to(x.to(F32), low)
+    return where(raised.to(F64) > high, next_below(raised), raised)
+
+
+def in_float32(wide: Recipe, low: Reals, high: Reals) -> Recipe:
+    """Rounded inwards where the nearest float32 lies outside the bounds."""
+    decline_if_compiling("the check needs NumPy")
+    if anywhere(
+        lambda a, b: np.logical_not(least_float32(a) <= np.minimum(b, _MOST32)) | (b < -_MOST32),
+        low,
+        high,
+    ):
+        raise ValueError("for dtype float32, [low, high] must hold a float32")
+    return _narrow(wide, low, high, maps=True)
+
+
+class TruncatedNormal(Distribution):
+    """The normal distribution on [low, high], as ``Truncated(Normal(loc, scale), low, high)``.
+
+    Parameters
+    ----------
+    loc : float or array_like
+        The mean before truncation. Finite.
+    scale : float or array_like
+        The standard deviation before truncation. Positive and finite.
+    low : float or array_like
+        The least value, in the units of `loc`. It may be -inf.
+    high : float or array_like
+        The greatest value, above `low`. It may be inf.
+    """
+
+    _rules = {"loc": FINITE, "scale": POSITIVE_FINITE, "low": NUMBER, "high": NUMBER}
+
+    loc: Reals
+    scale: Reals
+    low: Reals
+    high: Reals
+
+    def __init__(
+        self,
+        loc: ArrayLike = 0.0,
+        scale: ArrayLike = 1.0,
+        low: ArrayLike = -math.inf,
+        high: ArrayLike = math.inf,
+    ) -> None:
+        self._set(loc=loc, scale=scale, low=low, high=high)
+        if anywhere(lambda a, b: a >= b, self.low, self.high, at_ends=True):
+            refuse(EMPTY_INTERVAL)
+
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        wide = _inside(self.loc, self.scale, self.low, self.high)
+        return in_float32(wide, self.low, self.high) if dtype == F32 else wide
+
+    def _functions(self) -> Description:
+        return Truncation.of(NormalFunctions.of(self.loc, self.scale), self.low, self.high, False)
+
+    def to_scipy(self) -> Frozen:
+        below, above = (np.subtract(x, self.loc, dtype=float) for x in (self.low, self.high))
+        return scipy_stats().truncnorm(below / self.scale, above / self.scale, self.loc, self.scale)

@@ -11,11 +11,13 @@ from ..compiler.paths import decline_if_compiling, refuse
 from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import quick
+from ..core.functions.stock import Continuous
 from ..core.recipes import Recipe
 from ..core.rules import REAL, Reals, anywhere, is_scalar
+from ..maths.chances import Chance, Scaled, Tail
 from ..maths.elementary import next_below, raised_to
 from ..simd.flow import patch
-from ..simd.vec import F32, F64, Vec, fma, maximum, minimum, where
+from ..simd.vec import F32, F64, Operand, Vec, fma, maximum, minimum, where
 
 
 @quick
@@ -53,6 +55,26 @@ def _has_no_float32(low: Reals, high: Reals) -> np.ndarray | np.bool:
     return overflows | ((least_float32(low) >= high) & (low < high))
 
 
+class _Functions(Continuous):
+    low: Vec
+    high: Vec
+
+    def support(self) -> tuple[Operand, Operand]:
+        return self.low, self.high
+
+    def density_inside(self, x: Vec) -> Scaled:
+        return Scaled.of(x.full(0.0)).over(Scaled.of(0.0, self.high - self.low))
+
+    def tail_inside(self, x: Vec) -> Tail:
+        below, above = x - self.low, self.high - x
+        near = Scaled.of(0.0, minimum(below, above))
+        return Tail(near.over(Scaled.of(0.0, self.high - self.low)), above < below)
+
+    def quantile_inside(self, chance: Chance) -> Vec:
+        end = where(chance.is_upper, self.high, self.low)
+        return fma(chance.signed(self.low - self.high), chance.value, end)
+
+
 class Uniform(Distribution):
     """The uniform distribution on [low, high). Rounding never gives `high`.
 
@@ -63,6 +85,7 @@ class Uniform(Distribution):
     """
 
     _rules = {"low": REAL, "high": REAL}
+    _functions = _Functions
 
     low: Reals
     high: Reals

@@ -10,12 +10,18 @@ import math
 
 from numpy.typing import ArrayLike
 
+from ..compiler.subroutines import subroutine
 from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.solving import solve
+from ..core.functions.stock import Continuous
 from ..core.rules import NON_NEGATIVE, Reals, Rule
-from ..maths.elementary import HALF_PI, HALF_PI_REST, atan, circle_point, exp
-from ..simd.vec import Vec, clamp, floor, fma, minimum, sqrt, where
+from ..maths.chances import Chance, Scaled, Tail
+from ..maths.elementary import HALF_PI, HALF_PI_REST, atan, circle_point, exp, sincos_turns
+from ..maths.iteration import mean_of
+from ..maths.trigonometry import arcsin
+from ..simd.vec import Operand, Vec, clamp, floor, fma, maximum, minimum, sqrt, where
 
 
 def _wrap(angle: Vec) -> Vec:
@@ -34,6 +40,74 @@ def _vonmises(draw: Draw, mu: Vec, kappa: Vec) -> Vec:
     # Past the bound the law is normal, and only its width changes.
     angle = 2.0 * atan(y / x) * where(kappa > bounded, sqrt(bounded / kappa), 1.0)
     return clamp(_wrap(_wrap(mu) + angle), -math.pi, math.pi)
+
+
+@subroutine(2)
+def _falling_arc(kappa: Vec, start: Vec, length: Vec) -> Scaled:
+    """The integral of exp(kappa (cos t - 1)) from `start` on, within [0, pi]."""
+
+    def sine_of_half(t: Vec) -> Vec:
+        return sincos_turns(t * (0.25 / math.pi))[0]
+
+    first = sine_of_half(start)
+    # It stops where the density has fallen by a factor of exp(36).
+    rise = 18.0 / kappa
+    last = sqrt(minimum(fma(first, first, rise), 1.0))
+    cosines = [sqrt(fma(-s, s, 1.0)) for s in (first, last)]
+    reach = 2.0 * arcsin(minimum(rise / (last * cosines[0] + first * cosines[1]), 1.0))
+    length = where(last < 1.0, minimum(reach, length), length)
+
+    def height(node: Vec) -> Vec:
+        t = length * node
+        return exp(-2.0 * kappa * sine_of_half(t) * sine_of_half(fma(start, 2.0, t)))
+
+    return Scaled(-2.0 * kappa * first * first, length * mean_of(height, 24, kappa))
+
+
+class _Functions(Continuous):
+    """On [-pi, pi], where the values lie, whatever the mode."""
+
+    has_pieces, tolerance = True, 1e-11
+    mu: Vec
+    kappa: Vec
+
+    def support(self) -> tuple[Operand, Operand]:
+        return -math.pi, math.pi
+
+    def limited(self) -> list[Vec]:
+        return [self.kappa + 1.0]
+
+    def _total(self) -> Vec:
+        zero = self.kappa.full(0.0)
+        return self.kept(0, lambda: 2.0 * _falling_arc(self.kappa, zero, zero + math.pi)[1])
+
+    def density_inside(self, x: Vec) -> Scaled:
+        sine = sincos_turns((x - _wrap(self.mu)) * (0.25 / math.pi))[0]
+        return Scaled(-2.0 * self.kappa * sine * sine, 1.0 / self._total())
+
+    def _below(self, x: Vec, mu: Vec) -> Scaled:
+        """From -pi, the density may fall to its least, rise to the mode, and fall again."""
+        total, left = Scaled.of(x.full(0.0), 0.0), x.full(-math.pi)
+        turns = where(mu > 0.0, mu - math.pi, left), mu, where(mu > 0.0, x, mu + math.pi), x
+        for j, turn in enumerate(turns):
+            right = maximum(minimum(turn, x), left)
+            nearest = abs(_wrap((right if j % 2 else left) - mu))
+            total = total.plus(Scaled(*_falling_arc(self.kappa, nearest, right - left)))
+            left = right
+        return total
+
+    def tail_inside(self, x: Vec) -> Tail:
+        mu = clamp(_wrap(self.mu), -math.pi, math.pi)
+        lower, upper = self._below(x, mu), self._below(-x, -mu)
+        is_upper = upper.log() < lower.log()
+        return Tail(lower.unless(is_upper, upper).over(Scaled.of(0.0, self._total())), is_upper)
+
+    def quantile_inside(self, chance: Chance) -> Vec:
+        def quantile(chance: Chance, z: Vec) -> Vec:
+            guess = _wrap(self.mu) + z / sqrt(self.kappa + 1.0)
+            return solve(self.itself, chance, guess, -math.pi, math.pi)
+
+        return self.by_pieces(chance, quantile)[0]
 
 
 class Vonmises(Distribution):
@@ -56,6 +130,7 @@ class Vonmises(Distribution):
         "kappa": NON_NEGATIVE,
     }
     _formula = _vonmises
+    _functions = _Functions
 
     mu: Reals
     kappa: Reals

@@ -58,6 +58,7 @@ class LawMethods(GeneratorBase):
     standard_cauchy = draws(laws.StandardCauchy)
     standard_t = draws(laws.StandardT)
     triangular = draws(laws.Triangular)
+    truncated_normal = draws(laws.TruncatedNormal)
     uniform = draws(laws.Uniform)
     vonmises = draws(laws.Vonmises)
     wald = draws(laws.Wald)

@@ -13,13 +13,20 @@ import numpy as np
 
 from ..core.abilities import integer_range
 from ..core.distribution import Distribution, Frozen, depth_of
+from ..core.functions.combinations import Widened
+from ..core.functions.nodes import Description
 from ..core.pickling import Reduced, can_pickle, compact
 from ..core.recipes import Recipe
 from ..tables import continuous, lattice
+from ..tables.scipy_functions import calling_scipy
 from ..tables.scipy_view import Law
 from .inversion import TOLERANCE, InverseTable
 from .lattice import lattice_sampler, restricted
 from .nesting import Nested
+from .rejection import Rejection
+
+# A bound on the mass that a table of counts leaves out.
+_LEFT_OUT = 1e-15
 
 
 class Delegate(Nested):
@@ -73,6 +80,13 @@ class FromScipy(Delegate):
     def __init__(self, dist: Frozen, tolerance: float) -> None:
         self._set(dist=dist, tolerance=TOLERANCE("tolerance", tolerance))
         self._adopt(_table_of(Law.of(dist), self.tolerance))
+
+    def _functions(self) -> Description:
+        law = Law.of(self.dist)
+        if isinstance(self._sampler, Rejection):
+            return calling_scipy(law)
+        is_cut = law.discrete and law.support != self._sampler.support
+        return Widened.of(self._sampler, *law.support, error=_LEFT_OUT * is_cut)
 
     def to_scipy(self) -> Frozen:
         return self.dist

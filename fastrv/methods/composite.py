@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ..core.distribution import Distribution, broadcast_shapes, plan_of, require_distribution
+from ..core.distribution import Distribution, plan_of, require_distribution
 from ..core.recipes import Recipe, in_python
+from ..core.shapes import broadcast_shapes
 from ..engines import Engine
 from ..engines.tails import Tails
 from ..runtime.batch import Batch

@@ -7,9 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core import array_functions
 from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.atoms import atoms, in_table_order
+from ..core.functions.evaluator import Evaluator, NoKnownFunctions
+from ..core.functions.methods import HasOwnPpf, checked_out, evaluator_of, hook_for
+from ..core.functions.nodes import Description
 from ..core.recipes import Recipe, looked_up
 from ..core.rules import WEIGHTS, Choice, checked_probabilities
 from ..distributions.tabulated import alias_lookup
@@ -46,7 +51,7 @@ def _cumulative(weights: np.ndarray) -> np.ndarray:
     return sums
 
 
-class Discrete(Distribution):
+class Discrete(Distribution, HasOwnPpf):
     """A distribution on a finite table.
 
     Parameters
@@ -107,23 +112,35 @@ class Discrete(Distribution):
         return float(weights @ np.arange(1, len(weights) + 1) / weights.sum())
 
     @in_default_mode
-    def ppf(self, u: ArrayLike) -> Any:
+    def ppf(  # type: ignore[override]
+        self, u: ArrayLike, out: np.ndarray | None = None, *, threads: int | None = None
+    ) -> Any:
         """Invert the cumulative chances, taken in the order of the table, for any method.
 
         Parameters
         ----------
         u : float or array_like
             From 0 to 1.
+        out : ndarray, optional
+            An array to fill.
+        threads : int, optional
+            As for other laws. This search takes one.
 
         Returns
         -------
         scalar or ndarray
             The first value of positive weight whose cumulative chance is at least `u`.
         """
-        index = np.searchsorted(
-            self._cdf, np.maximum(checked_probabilities(u), TINIEST, dtype=float)
-        )
-        return index if self.values is None else self.values[index]
+        if hook := hook_for(self, u):
+            found: Any = hook(self, "ppf", u, out)
+            return found if self.dtype.kind == "f" else found.astype(int)
+        chances = np.maximum(checked_probabilities(u), TINIEST, dtype=float)
+        index = np.searchsorted(self._cdf, chances)
+        found = index if self.values is None else self.values[index]
+        if out is None:
+            return found
+        np.copyto(checked_out(out, chances.shape, self.dtype), found)
+        return out
 
     @cached_property
     def _cdf(self) -> np.ndarray:
@@ -156,6 +173,27 @@ class Discrete(Distribution):
         values, weights = self._atoms()
         distinct, inverse = np.unique(values, return_inverse=True)
         return distinct, np.bincount(inverse, weights) / weights.sum()
+
+    def _functions(self) -> Description:
+        if self.dtype.kind not in "biuf" or np.isnan(self._atoms()[0]).any():
+            raise NoKnownFunctions("only a Discrete of real numbers, none NaN, has a cdf or a pmf")
+        values, weights = self._atoms()
+        distinct, places = np.unique(values, return_inverse=True)
+        merged = np.bincount(places, weights)
+        # A weight may be too far below the greatest for their ratio.
+        given = np.bincount(places, self.weights[self.weights != 0])
+        faint = array_functions.log(given) - array_functions.log(
+            np.array(self.weights.max(), float)
+        )
+        return atoms(
+            distinct, merged, np.where(merged < 1e-300, faint, array_functions.log(merged))
+        )
+
+    @cached_property
+    def _ppf_evaluator(self) -> Evaluator:  # type: ignore[override]
+        values = np.arange(len(self.weights)) if self.values is None else self.values
+        evaluator_of(self)  # it refuses values that float64 cannot hold
+        return Evaluator(in_table_order(values, self._cdf))
 
     def _density(self, x: np.ndarray) -> np.ndarray | float:
         return self._masses[1][np.searchsorted(self._masses[0], x)]

@@ -10,10 +10,11 @@ from typing import Concatenate, ParamSpec, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..core.distribution import Distribution, broadcast_shapes
+from ..core.distribution import Distribution
 from ..core.pickling import Reduced
 from ..core.recipes import Recipe
 from ..core.rules import Reals
+from ..core.shapes import broadcast_shapes
 from ..runtime.layout import frozen_copy
 from ..simd.vec import BOOL, I64
 from ..tracer import Program, trace

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, Frozen, recipe_of
+from ..core.functions.combinations import Widened
+from ..core.functions.evaluator import Evaluator
+from ..core.functions.methods import HasOwnPpf
+from ..core.functions.nodes import Description
 from ..core.pickling import remade_by_pickle
 from ..core.recipes import Recipe, in_python
-from ..core.rules import Rule, checked_probabilities
+from ..core.rules import Rule
 from ..distributions.uniform import Uniform
 from ..host.float_mode import in_default_mode
 from ..host.forking import cached_property
@@ -250,8 +253,11 @@ class InversionWithin(Distribution):
         return self.dist._applied_to(recipe_of(uniform))
 
 
-class InverseTable(Inversion):
-    """What `Inversion.from_pdf` and `Inversion.from_cdf` return. It pickles without callables."""
+class InverseTable(Inversion, HasOwnPpf):
+    """What `Inversion.from_pdf` and `Inversion.from_cdf` return. It pickles without callables.
+
+    Its ``ppf(0)`` and ``ppf(1)`` are the ends of the table, which are finite.
+    """
 
     rows: np.ndarray
     support: tuple[float, float]
@@ -267,20 +273,12 @@ class InverseTable(Inversion):
         """From a table that has passed the gate."""
         return cls(table.inverse.rows, table.inverse.support, table.u_error)
 
-    @in_default_mode
-    def ppf(self, u: ArrayLike) -> Any:
-        """Evaluate the fitted quantile function.
+    def _functions(self) -> Description:
+        return Widened.of(self._inverse.functions(self.u_error), *self.support)
 
-        Parameters
-        ----------
-        u : float or array_like
-            From 0 to 1. The ends give the ends of the table, which are finite.
-
-        Returns
-        -------
-        float or ndarray
-        """
-        return self._inverse.ppf(checked_probabilities(u))[()]
+    @cached_property
+    def _ppf_evaluator(self) -> Evaluator:  # type: ignore[override]
+        return Evaluator(self._inverse.functions(self.u_error))
 
     def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         return self._inverse.recipe()

@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 
 from ..core.abilities import Branch, integer_range
 from ..core.distribution import Distribution, Frozen, recipe_of
+from ..core.functions.combinations import Mixed
+from ..core.functions.evaluator import Weighted
+from ..core.functions.nodes import Description
 from ..core.pickling import remade_by_pickle
 from ..core.recipes import Recipe, mixed
 from ..core.rules import Reals
@@ -62,6 +65,12 @@ class Mixture(Composite):
         return list(
             zip(weights / weights.sum(), (self.components[i] for i in indices), strict=True)
         )
+
+    def _functions(self) -> Description:
+        merged: dict[int, tuple[float, Distribution]] = {}
+        for share, part in self._shares:
+            merged[id(part)] = merged.get(id(part), (0.0,))[0] + share, part
+        return Mixed.of(Weighted(*zip(*merged.values(), strict=True)))
 
     def _summands(self) -> Sequence[Distribution]:
         return [part for _, part in self._shares]

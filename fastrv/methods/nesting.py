@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from ..core.abilities import WeightedSum
 from ..core.distribution import Distribution, depth_of, known_recipes, plan_of, recipe_of
 from ..core.recipes import Recipe
 
@@ -28,6 +29,11 @@ def bottom_up(root: _Node, parts: Callable[[_Node], Sequence[_Node]]) -> list[_N
         else:
             order.append(stack.pop()[0])
     return order
+
+
+def ingredients(dist: Distribution) -> list[Distribution]:
+    """The law, and all that it is a mixture or a truncation of."""
+    return bottom_up(dist, lambda node: node._summands() if isinstance(node, WeightedSum) else ())
 
 
 class Nested(Distribution):

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from ..compiler.jit import jit
 from ..core.abilities import HasDensity, integer_range
 from ..core.distribution import Distribution, plan_of, recipe_of, require_distribution
+from ..core.functions.methods import evaluator_of, has_functions
+from ..core.functions.nodes import Kind
 from ..core.recipes import Recipe, retried
 from ..core.rules import POSITIVE_FINITE, is_scalar, whole_number
 from ..distributions.cauchy import StandardCauchy
@@ -41,7 +43,8 @@ from ..user_functions.calling import UserFunction
 from ..user_functions.integer_cuts import require_uncut
 from .composite import trial_values, values_of
 from .formulas import Source
-from .nesting import Nested
+from .inversion import InverseTable
+from .nesting import Nested, ingredients
 
 # Rounding may lift the density this far over a bound that touches it.
 _SLACK = 1 + 1e-9
@@ -51,7 +54,7 @@ _ROUNDING = 2.0**-40
 _COARSE = 2.0**-1044
 _TRIAL = 512
 _UNIFORM = Uniform()
-# Their densities can be compiled.
+# Their densities are short enough to write into the kernel.
 _SIMPLE = Uniform, Normal, Exponential, Laplace, StandardCauchy, Integers
 
 
@@ -62,9 +65,21 @@ def _at_nearest(pdf: UserFunction, dtype: np.dtype, x: np.ndarray) -> np.ndarray
     return np.zeros(len(x))
 
 
+def _has_own_density(dist: Distribution) -> bool:
+    """Where a table draws the values, its density differs, and is part of the stream."""
+    if not has_functions(dist) or (evaluator := evaluator_of(dist)).error or evaluator.calls_python:
+        return False
+    if Kind.SMOOTH in evaluator.kind and evaluator.kind is not Kind.SMOOTH:
+        return False
+    samplers = (getattr(node, "_sampler", None) for node in ingredients(dist))
+    return not any(isinstance(sampler, InverseTable) for sampler in samplers)
+
+
 def _density_of(dist: Distribution, x: np.ndarray) -> np.ndarray | float:
-    if isinstance(dist, HasDensity):
+    if isinstance(dist, HasDensity) and (isinstance(dist, _SIMPLE) or isinstance(x, np.ndarray)):
         return dist._density(x)
+    if _has_own_density(dist):
+        return (dist.pdf if evaluator_of(dist).kind is Kind.SMOOTH else dist.pmf)(x)
     law = counterpart(dist) or dist.to_scipy()
     return (law.pdf if dist.dtype.kind == "f" and hasattr(law, "pdf") else law.pmf)(x)
 
@@ -96,7 +111,7 @@ class Rejection(Nested):
     ----------
     pdf : callable
         The target density or mass function on arrays. It need not be normalised. If it is
-        `compiled`, and g is compiled or simple, the whole loop runs natively.
+        `compiled`, and g is compiled or a stock law's, the whole loop runs natively.
     proposal : Distribution
         What to propose from, with scalar parameters and the density or mass function g.
     bound : float
@@ -106,7 +121,7 @@ class Rejection(Nested):
         g, for a proposal whose density fastrv does not know, such as a vector-valued one.
     """
 
-    pdf: Callable[[np.ndarray], ArrayLike]
+    pdf: Callable[[np.ndarray], ArrayLike]  # type: ignore[assignment]
     proposal: Distribution
     bound: float
     proposal_pdf: Callable[[np.ndarray], ArrayLike] | None
@@ -199,8 +214,13 @@ class Rejection(Nested):
     def _native_program(self) -> Program | None:
         """One attempt, unless it needs Python."""
         envelope = self.proposal_pdf or self._envelope
-        is_simple = self.proposal_pdf or isinstance(self.proposal, _SIMPLE)
-        if self._calls_user() or not is_simple or self.dtype not in (F64, I64):
+        if self._calls_user() or self.dtype not in (F64, I64):
+            return None
+        if not (
+            self.proposal_pdf
+            or isinstance(self.proposal, _SIMPLE)
+            or _has_own_density(self.proposal)
+        ):
             return None
         return trace(partial(self._judged, envelope), [kind_of(self.dtype), "f"])
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, TypeGuard
@@ -23,20 +22,22 @@ from ..core.distribution import (
 )
 from ..core.draw import Draw
 from ..core.formula import Formula, Int
+from ..core.functions.combinations import Widened
+from ..core.functions.methods import evaluator_of, has_functions
+from ..core.functions.nodes import Description
+from ..core.functions.truncation import Truncation
 from ..core.pickling import remade_by_pickle
-from ..core.recipes import Recipe, in_python, retried
-from ..core.rules import INT64_MAX, POSITIVE_FINITE, REAL, Reals, Rule, anywhere, is_scalar
+from ..core.recipes import Recipe, retried
+from ..core.rules import INT64_MAX, Reals, Rule, anywhere, is_scalar
 from ..distributions.integers import Integers
 from ..distributions.normal import Normal
-from ..distributions.truncated_normal import truncated_normal
-from ..distributions.uniform import least_float32
+from ..distributions.truncated_normal import EMPTY_INTERVAL, TruncatedNormal, in_float32
 from ..host.forking import cached_property
-from ..maths.elementary import next_below, raised_to
 from ..runtime.batch import Batch
 from ..runtime.plan import ANY_ENGINE, Diagnosis
 from ..runtime.retry_rule import PROPOSALS_PER_VALUE
 from ..simd.memory import Pointer
-from ..simd.vec import F32, F64, I64, Vec, where
+from ..simd.vec import F32, F64, I64, Vec
 from ..tables import continuous, lattice
 from ..tables.decomposition import leaves, restrict
 from ..tables.gate import Witness
@@ -45,15 +46,16 @@ from ..tables.restricted_laws import TOLERANCES, Atoms, Blend, Counts, Curve, Re
 from ..tables.routes import OverBudget, Unfit
 from ..tables.scipy_view import NO_COUNTERPART, Law, counterpart, frozen, has_counterpart
 from .adapters import Delegate
+from .by_quantile import ByQuantile
 from .composite import values_of
 from .discrete import Discrete
 from .inversion import InverseTable, Inversion, InversionWithin
 from .lattice import lattice_sampler, restricted
 from .mixture import Mixture
-from .nesting import Nested, bottom_up
+from .nesting import Nested, ingredients
+from .rescaled import Rescaled
 
 _PILOT = 4096
-_MOST32 = float(np.finfo(F32).max)
 # With less of the mass inside, a table beats rejection.
 _WORTH_REJECTING = 0.25
 
@@ -72,24 +74,8 @@ class _Bound(Rule):
 _BOUND = _Bound("a number", "{0} is NaN", allows_nan=False)
 
 
-class _NormalInside(Distribution):
-    _rules = {
-        "loc": Rule(
-            "finite", "{0} is not finite", -sys.float_info.max, sys.float_info.max, allows_nan=False
-        ),
-        "scale": POSITIVE_FINITE,
-        "low": REAL,
-        "high": REAL,
-    }
-    _formula = truncated_normal
-
-    loc: Reals
-    scale: Reals
-    low: Reals
-    high: Reals
-
-    def __init__(self, loc: Reals, scale: Reals, low: Reals, high: Reals) -> None:
-        self._set(loc=loc, scale=scale, low=low, high=high)
+# Released pickles name this.
+_NormalInside = TruncatedNormal
 
 
 @Formula
@@ -136,17 +122,13 @@ class _Sieve(Nested):
             native = _whole_inside(source, np.array([first, last], I64), **options)
         return retried(source, attempt=self.attempt, native=native, advice=advice)
 
+    def _functions(self) -> Description:
+        return Truncation.of(self.dist, self.low, self.high, False)
+
     def _own_range(self) -> tuple[float, float] | None:
         low, high = integer_range(self.dist) or (-math.inf, math.inf)
         low, high = max(low, self.low), min(high, self.high)
         return (math.ceil(low), math.floor(high)) if math.isfinite(high - low) else None
-
-
-@Formula
-def _narrow(draw: Draw, x: Vec, low: Vec, high: Vec) -> Vec:
-    """Round to float32, inwards where the nearest value lies outside."""
-    raised = raised_to(x.to(F32), low)
-    return where(raised.to(F64) > high, next_below(raised), raised)
 
 
 def _is_spread_normal(dist: Distribution) -> TypeGuard[Normal]:
@@ -168,7 +150,7 @@ def _mixture_of_parts(blend: Blend, dtype: np.dtype) -> Distribution:
     samplers: list[Distribution] = []
     for part, (_, dist, low, high) in zip(blend.parts, blend.sources, strict=True):
         if _is_spread_normal(dist):
-            samplers.append(_NormalInside(dist.loc, dist.scale, low, high))
+            samplers.append(TruncatedNormal(dist.loc, dist.scale, low, high))
         elif isinstance(part, Image):
             # The function's rounding may take a value across a bound.
             samplers.append(_Sieve(InversionWithin(dist, part.starts, part.stops), low, high))  # type: ignore[arg-type]
@@ -191,12 +173,11 @@ def _one_table(law: Law, blend: Blend, low: float, high: float) -> Distribution:
 
 
 def _has_known_law(dist: Distribution) -> bool:
-    nodes = bottom_up(dist, lambda node: node._summands() if isinstance(node, WeightedSum) else ())
     return all(
         node._runs is not None
         if type(node) is Inversion
         else isinstance(node, WeightedSum) or has_counterpart(node)
-        for node in nodes
+        for node in ingredients(dist)
     )
 
 
@@ -204,7 +185,7 @@ def _for_little_mass(dist: Distribution, low: float, high: float, sieve: _Sieve)
     """The order of these choices is part of the stream."""
     if not _has_known_law(dist):
         if low == high and dist.dtype.kind == "f":
-            raise ValueError("the interval is empty: low must be below high")
+            raise ValueError(EMPTY_INTERVAL)
         return sieve
     blend = restrict(dist, low, high)
     if (
@@ -232,20 +213,35 @@ def _for_little_mass(dist: Distribution, low: float, high: float, sieve: _Sieve)
     return _mixture_of_parts(blend, dist.dtype)
 
 
+def _has_exact_functions(dist: Distribution) -> bool:
+    return has_functions(dist) and not evaluator_of(dist).error
+
+
 def _choose_sampler(dist: Distribution, low: Any, high: Any) -> Distribution:
     if _is_spread_normal(dist):
-        return borrowing(_NormalInside, dist.loc, dist.scale, low, high)
+        return borrowing(TruncatedNormal, dist.loc, dist.scale, low, high)
     if isinstance(dist, Truncated) and not dist.batch_shape and is_scalar(low, high):
         return Truncated(dist.dist, max(low, dist.low), min(high, dist.high))._sampler
     if dist.batch_shape or not is_scalar(low, high):
-        raise ValueError("only a Normal can be truncated with array parameters or array bounds")
+        if not has_functions(dist):
+            raise ValueError(
+                "only a law with a known cdf and quantile can be truncated with array parameters "
+                "or array bounds"
+            )
+        return borrowing(ByQuantile, dist, low, high)
     if isinstance(dist, Discrete):
         return restricted(*dist._atoms(), low, high)
     # A fixed pilot run picks the method: it needs no distribution function, and no CPU changes it.
     sieve = _Sieve(dist, low, high)
     if sieve.attempt(Batch(ANY_ENGINE, 0, 0, _PILOT, (_PILOT,)))[1].mean() >= _WORTH_REJECTING:
         return sieve
-    return _for_little_mass(dist, low, high, sieve)
+    if not any(isinstance(node, Rescaled | ByQuantile) for node in ingredients(dist)):
+        try:
+            return _for_little_mass(dist, low, high, sieve)
+        except ValueError:
+            if not _has_exact_functions(dist):
+                raise
+    return ByQuantile(dist, low, high) if has_functions(dist) else sieve
 
 
 class Truncated(Delegate):
@@ -254,14 +250,15 @@ class Truncated(Delegate):
     A normal uses its own rejection method. Other laws draw again while a quarter of the mass is
     inside, and below that get a table that is checked against the law: exact for a discrete one,
     and for a continuous one with ``|F(x) - u|`` near 1e-12 and never above 1e-8, beyond the
-    rounding of x. A law with no known density always draws again.
+    rounding of x. A law with no known density always draws again. With array bounds or
+    parameters, and where no table will do, a value is the quantile of a uniform.
 
     Parameters
     ----------
     dist : Distribution
         Univariate.
     low, high : float or array_like
-        The bounds, which may be infinite. Only a `Normal` takes array bounds or parameters.
+        The bounds, which may be infinite. With arrays here or in `dist`, `dist` must have a `cdf`.
 
     Raises
     ------
@@ -285,7 +282,7 @@ class Truncated(Delegate):
             self.low,
             self.high,
         ):
-            raise ValueError("the interval is empty: low must be below high")
+            raise ValueError(EMPTY_INTERVAL)
         sampler = _choose_sampler(dist, self.low, self.high)
         self._adopt(sampler)
 
@@ -298,7 +295,12 @@ class Truncated(Delegate):
         """The law under all truncations in a row, and the bounds that they leave."""
         dist, low, high = self.dist, self.low, self.high
         while isinstance(dist, Truncated):
-            low, high, dist = max(low, dist.low), min(high, dist.high), dist.dist
+            pick = (
+                (max, min)
+                if is_scalar(low, high, dist.low, dist.high)
+                else (np.maximum, np.minimum)
+            )
+            low, high, dist = pick[0](low, dist.low), pick[1](high, dist.high), dist.dist
         return dist, low, high
 
     @cached_property
@@ -316,23 +318,19 @@ class Truncated(Delegate):
     def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         if dtype != F32 or self.dtype != F64:
             return super()._recipe(dtype, varying)
-        wide, (_, low, high) = recipe_of(self._sampler), self._innermost
-        if anywhere(
-            lambda a, b: (
-                np.logical_not(least_float32(a) <= np.minimum(b, _MOST32)) | (b < -_MOST32)
-            ),
-            low,
-            high,
+        return in_float32(recipe_of(self._sampler), *self._innermost[1:])
+
+    def _functions(self) -> Description:
+        whole = Truncation.of(*self._innermost, False)
+        if not evaluator_of(dist := self._innermost[0]).error or isinstance(
+            self._sampler, ByQuantile
         ):
-            raise ValueError("for dtype float32, [low, high] must hold a float32")
-
-        def fill(batch: Batch, out: np.ndarray) -> None:
-            bounds = np.empty((2, batch.count))
-            for bound, row in zip((low, high), bounds, strict=True):
-                batch.read(np.asarray(bound), row)
-            _narrow(wide.plan.values(batch), *bounds).plan.fill(batch.local(), out)
-
-        return in_python(fill, F32, wide)
+            return whole
+        # A table of the interval knows more of it than one of the whole law does.
+        low, high = self._innermost[1:]
+        if dist.dtype.kind != "f":
+            low, high = np.ceil(low), np.floor(high)
+        return Widened.of(self._sampler, max(low, dist.support[0]), min(high, dist.support[1]))
 
     @remade_by_pickle
     def to_scipy(self) -> Frozen:
@@ -349,7 +347,7 @@ class Truncated(Delegate):
         sampler = self._sampler
         if isinstance(sampler, InverseTable | Discrete):
             return counterpart(sampler)
-        if isinstance(sampler, _NormalInside):
+        if isinstance(sampler, TruncatedNormal):
             return self.to_scipy()
         if not _has_known_law(self) or (
             isinstance(sampler, _Sieve) and not has_counterpart(self.dist)

@@ -12,7 +12,13 @@ from ..compiler.records import Packed
 from ..simd.vec import F64, Vec
 from .batch import Batch
 from .layout import CHUNK
-from .parameters import array_parameter, column_parameter, constant_parameter, drawn_parameter
+from .parameters import (
+    SAME_SLOT,
+    array_parameter,
+    column_parameter,
+    constant_parameter,
+    drawn_parameter,
+)
 from .plan import UNBUFFERED_CHUNK, Diagnosis, Plan
 from .tile_loop import Buffers, KernelNode, run_kernel
 
@@ -49,7 +55,8 @@ def parameter_for(argument: _Argument, dtype: np.dtype, child: int) -> Packed | 
 def gathered(argument: Any, dtype: np.dtype, child: int, batch: Batch) -> Packed:
     """The parameter for one batch, where `parameter_for` gives none."""
     if isinstance(argument, Plan):
-        return column_parameter(argument.values(batch.child(child)).astype(dtype, copy=False))
+        part = batch if child == SAME_SLOT else batch.child(child)
+        return column_parameter(argument.values(part).astype(dtype, copy=False))
     batch.read(argument, column := np.empty(batch.count, dtype))
     return column_parameter(column)
 
@@ -59,7 +66,8 @@ class Kernel(Plan):
 
     `load` gives the kernel for scalar (False) or varying (True) parameters. A dtype of None
     marks a table. With a `diagnosis`, the formula may seldom accept, or fault. If it `redraws`,
-    each retry draws the parameters anew; none may then be an array, or need Python.
+    each retry draws the parameters anew; none may then be an array, or need Python. If it `maps`,
+    it draws nothing, and its one plan gives the values that it would give alone.
     """
 
     def __init__(
@@ -70,6 +78,7 @@ class Kernel(Plan):
         slot_flags: int = 0,
         diagnosis: Diagnosis | None = None,
         redraws: bool = False,
+        maps: bool = False,
     ) -> None:
         self._arguments = arguments
         pairs = list(zip(arguments, dtypes, strict=True))
@@ -80,8 +89,8 @@ class Kernel(Plan):
         self._scalars = Packed(
             [x if d is None else 0 if varying else x * 1.0 if d is F64 else x for x, d in pairs]
         )
-        self._flags, self._columns = slot_flags, numbers if varying else []
-        self._parameters = [parameter_for(*column, j) for j, column in enumerate(self._columns)]
+        self._flags, self._columns, self._maps = slot_flags, numbers if varying else [], maps
+        self._parameters = [parameter_for(*column, j) for j, column in self._children()]
         self.dtype, self.width = compiled.dtype, compiled.outputs
         self.space = _own_space(compiled.rows, len(self._columns))
         is_bare = not (compiled.rows or compiled.rejects) and self.width * self.dtype.itemsize == 8
@@ -95,6 +104,9 @@ class Kernel(Plan):
         self.adopt([x for x, _ in self._columns if isinstance(x, Plan)])
         self.node = self._node(self._parameters) if all(self._parameters) else None
         self.chunk = min(self.chunk, UNBUFFERED_CHUNK if self.node else CHUNK)
+
+    def _children(self) -> list[tuple[int, tuple[Any, np.dtype]]]:
+        return [(SAME_SLOT if self._maps else j, column) for j, column in enumerate(self._columns)]
 
     def _node(self, parameters: Sequence[Packed | None]) -> Packed:
         compiled = self._compiled
@@ -115,7 +127,7 @@ class Kernel(Plan):
         if self.node:
             return super().fill(batch, out)
         parameters = [
-            ready or gathered(*self._columns[j], j, batch)
-            for j, ready in enumerate(self._parameters)
+            ready or gathered(*column, j, batch)
+            for (j, column), ready in zip(self._children(), self._parameters, strict=True)
         ]
         self._run(self._node(parameters), batch, out)

@@ -16,6 +16,8 @@ from ..simd.vec import F32, F64, I32, I64, U8, U64, Vec, minimum, where, word
 from .job import MISMATCH, OVERFLOW, Job, Node, child_of
 
 MOST_AXES = 64
+# In place of a child, for a kernel that only maps the values of its part.
+SAME_SLOT = -1
 # An array may lie at any address, but none has this bit.
 _REPEATS = 1 << 62
 
@@ -85,7 +87,10 @@ def _converted(value: Vec, dtype: np.dtype) -> Vec:
 def _drawing(drawn: np.dtype, dtype: np.dtype) -> Routine:
     def read(address: Vec, job_address: Vec, target: Vec, may_repeat: Vec) -> Vec:
         parameter, job = Parameter(address), Job(job_address)
-        child = job.copy(slot=child_of(job.slot, parameter.child))
+        slot = where(
+            parameter.child == SAME_SLOT, job.slot, word(child_of(job.slot, parameter.child))
+        )
+        child = job.copy(slot=slot)
         status = call(Node(parameter.source).fill, parameter.source, child.address, target)
         count = job.count
         with count_up(1, count + 1 if drawn != dtype else 0) as back:  # it may widen in place

@@ -41,15 +41,24 @@ def _run(node: Vec, job: Vec, out: Vec) -> Vec:
 
 
 class Diagnosis:
-    """Says why a kernel from the user's code stopped."""
+    """Says why a kernel stopped."""
 
-    def __init__(self, advice: str, explain: Callable[..., None] | None = None) -> None:
-        self.advice, self._explain = advice, explain
-        # Which lanes were at fault, and then their arguments.
+    def __init__(
+        self,
+        advice: str = "",
+        explain: Callable[..., None] | None = None,
+        errors: Sequence[tuple[type[Exception], object]] = (),
+    ) -> None:
+        """`explain` is for the code 1, and `errors` for those from 2."""
+        self.advice, self._explain, self._errors = advice, explain, errors
+        # The code of each lane that was at fault, and then their arguments.
         self.record = np.zeros((1 + MOST_COLUMNS, MAX_LANES))
 
     def raise_fault(self) -> None:
         seen, self.record[0] = self.record.copy(), 0
+        if (code := int(seen[0].max())) > 1:
+            kind, words = self._errors[code - 2]
+            raise kind(words)
         if self._explain and seen[0].any():
             self._explain(*seen[1:, seen[0] != 0])
 

@@ -20,12 +20,16 @@ from ..simd.memory import Pointer, text
 from ..simd.vec import I64, Vec, maximum, where, word
 
 # A message begins with a digit, the place here of its exception.
-_ERRORS = ValueError, OverflowError, IndexError, RuntimeError
+_ERRORS = ValueError, OverflowError, IndexError, RuntimeError, TypeError
 _CALLS, _ENTRIES = 1024, 1024
 
 
+def coded(kind: type[Exception], words: str) -> str:
+    return f"{next(j for j, known in enumerate(_ERRORS) if issubclass(kind, known))}{words}"
+
+
 def message(kind: type[Exception], words: str) -> Vec:
-    return text(f"{_ERRORS.index(kind)}{words}")
+    return text(coded(kind, words))
 
 
 class Failure(Exception):

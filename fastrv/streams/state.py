@@ -24,6 +24,11 @@ BLOCK = 32
 ENGINES = Xoshiro, Philox
 _WORDS, _NORMALS, _EXPONENTIALS = range(3)
 
+_FAULTS = (
+    "a compiled function gave NaN, or an integer that does not fit an int64",
+    "a chance, a parameter or a value is out of range: Generator.sample says which",
+)
+
 
 class State(Record):
     # The place of its engine in `ENGINES`, and the key.
@@ -111,11 +116,12 @@ class StreamDraw(Draw):
         self._state, self._one_of_pair = state, one_of_pair
         self.lanes, self._thorough, self.accepted = 1, constant(1, BOOL), None
 
-    def fault(self, mask: Vec, record: Pointer, shown: Sequence[Vec]) -> None:
+    def is_wanted(self) -> Vec:
+        return constant(1, BOOL)
+
+    def fault(self, mask: Vec, record: Pointer, shown: Sequence[Vec] = (), code: int = 1) -> None:
         with if_any(mask, rare=True):
-            self._state.failure = message(
-                ValueError, "a compiled function gave NaN, or an integer that does not fit an int64"
-            )
+            self._state.failure = message(ValueError, _FAULTS[code > 1])
             return_now(0)
 
     def show(self, rows: Pointer, values: Sequence[Vec], length: int) -> None:

@@ -21,7 +21,11 @@ from .scipy_view import Law, Source
 # The log of a share that float64 could not add to the rest.
 _NEGLIGIBLE = -40.0
 # The most that the error of a table may become when its tail is scaled up to a whole law.
-_MOST_INHERITED_ERROR = 1e-4
+MOST_INHERITED_ERROR = 1e-4
+TOO_FINE = (
+    "the interval holds less mass than a table with a u_error of {:.2g} can resolve: build the "
+    "table with that interval as its support"
+)
 
 
 def leaves(dist: Source, low: float, high: float) -> list[Branch]:
@@ -93,12 +97,9 @@ def restrict(
             if (
                 is_cut
                 and error
-                and best < math.log(min(error / _MOST_INHERITED_ERROR, 0.2)) + leaf.log_weight
+                and best < math.log(min(error / MOST_INHERITED_ERROR, 0.2)) + leaf.log_weight
             ):
-                raise ValueError(
-                    f"the interval holds less mass than a table with a u_error of {error:.2g} can "
-                    "resolve: build the table with that interval as its support"
-                )
+                raise ValueError(TOO_FINE.format(error))
         if best == -math.inf:
             raise ValueError(f"{EMPTY}, or less than float64 can resolve" if found else EMPTY)
         if best < UNDERFLOW and rough.min() == -math.inf:

@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from collections.abc import Sequence
+from functools import reduce
+from operator import add, and_
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.atoms import first_index
+from ..core.functions.nodes import Description, Functions, Kind
+from ..core.functions.solving import mass_between
 from ..core.recipes import Recipe
+from ..maths.chances import Chance, Scaled, Tail, only
 from ..maths.cutpoints import guide_table, locate
+from ..simd.flow import Locals, count_up
 from ..simd.memory import ROW_LENGTH, Pointer
-from ..simd.vec import Vec, clamp, maximum, minimum, polynomial
+from ..simd.vec import I64, Vec, clamp, maximum, minimum, polynomial, where
 from .grids import Interval
 
 
@@ -34,6 +43,73 @@ def _quantile(
     return _evaluate(minimum(maximum(u, 0.0), 1.0), rows, upper, guide, ends)
 
 
+class _Place(NamedTuple):
+    """Where a value lies in the table."""
+
+    start: Vec
+    # How much further its u is.
+    onward: Vec
+    density: Vec
+
+
+def _plain_polynomial(t: Vec, coefficients: Sequence[Vec]) -> Vec:
+    """Without fused steps. Tables that are built on a table depend on these roundings."""
+    return reduce(lambda total, c: c + total * t, reversed(coefficients))
+
+
+def _place(x: Vec, rows: Pointer, count: Vec) -> _Place:
+    following = first_index(count.to(I64), lambda i: rows.gather(i * ROW_LENGTH + 2) > x)
+    start, scale, first, *c = rows.gather_rows(maximum(following - 1, 0))
+    target, width, slopes = x - first, reduce(add, c), [(j + 1) * cj for j, cj in enumerate(c)]
+    at = Locals(t=clamp(target / width, 0.0, 1.0), slope=x)
+    with count_up(0, 8):
+        at.slope = _plain_polynomial(at.t, slopes)
+        step = (_plain_polynomial(at.t, c) * at.t - target) / at.slope
+        at.t = minimum(maximum(at.t - step, 0.0), 1.0)
+    is_one_value = reduce(and_, (cj == 0.0 for cj in c))
+    is_inside = (target >= 0.0) & (target <= width * (1 + 1e-9) + abs(x) * 1e-15)
+    density = where(is_inside, 1.0 / abs(at.slope * scale), 0.0)
+    return _Place(start, where(is_one_value, 1.0, at.t) / scale, density)
+
+
+@Formula
+def _solve(draw: Draw, x: Vec, count: Pointer, rows: Pointer) -> tuple[Vec, Vec]:
+    place = _place(x, rows, count[0].spread(x.lanes))
+    return place.start + place.onward, place.density
+
+
+class _Functions(Functions):
+    kind = Kind.SMOOTH
+    between = mass_between  # type: ignore[assignment]
+    rows: Pointer
+    upper: Pointer
+    guide: Pointer
+    ends: Pointer
+    count: Vec
+
+    def _at(self, u: Vec) -> Vec:
+        return _evaluate(
+            minimum(maximum(u, 0.0), 1.0), self.rows, self.upper, self.guide, self.ends
+        )
+
+    def density(self, x: Vec) -> Scaled:
+        is_inside = (x >= self.ends[0]) & (x <= self.ends[1]) & (abs(x) < math.inf)
+        return Scaled.of(0.0, where(is_inside, _place(x, self.rows, self.count).density, 0.0))
+
+    def tail(self, x: Vec) -> Tail:
+        start, onward, _ = _place(x, self.rows, self.count)
+        first, last = self.all_kept(0, 2, lambda: [self._at(x.full(u)) for u in (0.0, 1.0)])
+        is_upper = (x >= last) | (x > first) & (start > 0.5)
+        size = clamp(where(is_upper, 1.0 - start - onward, start + onward), 0.0, 1.0)
+        return Tail(
+            Scaled.of(0.0, only(x == x, where((x > first) & (x < last), size, 0.0))), is_upper
+        )
+
+    def quantile(self, chance: Chance) -> Vec:
+        u = where(chance.is_upper, 1.0 - chance.value, chance.value)
+        return only(u == u, self._at(u))
+
+
 class Inverse:
     """Each row holds a piece's first u, 1 / its width in u, and six coefficients."""
 
@@ -54,17 +130,8 @@ class Inverse:
 
     def solve(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The distribution function and density that the table itself defines."""
-        index = (np.searchsorted(self.rows[:, 2], x.ravel(), side="right") - 1).clip(0)
-        start, scale, *coefficients = self.rows[index].T
-        c, series = np.array(coefficients), np.polynomial.polynomial
-        target, c[0] = x.ravel() - c[0], 0
-        with np.errstate(all="ignore"):
-            slopes, t = series.polyder(c), (target / c.sum(axis=0)).clip(0, 1)
-            for _ in range(8):
-                slope = series.polyval(t, slopes, tensor=False)
-                step = (series.polyval(t, c, tensor=False) - target) / slope
-                t = np.nan_to_num(t - step).clip(0, 1)
-            t[~c.any(axis=0)] = 1.0  # a piece that is one value
-            inside = (target >= 0) & (target <= c.sum(axis=0) * (1 + 1e-9) + abs(x.ravel()) * 1e-15)
-            density = np.where(inside, 1 / abs(slope * scale), 0)
-        return (start + t / scale).reshape(x.shape), density.reshape(x.shape)
+        pairs = _solve(x, np.array([len(self.rows)], float), self.rows).evaluate(x.shape)
+        return pairs[..., 0], pairs[..., 1]
+
+    def functions(self, error: float) -> Description:
+        return _Functions.of(*self._tables, len(self.rows), error=max(error, 2.0**-52))

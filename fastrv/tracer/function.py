@@ -10,9 +10,9 @@ from typing import Any, TypeVar, overload
 
 import numpy as np
 
-from ..core.distribution import broadcast_shapes
 from ..core.pickling import Reduced
 from ..core.rules import as_numbers
+from ..core.shapes import broadcast_shapes
 from ..host.float_mode import in_default_mode
 from ..user_functions.calling import require_callable
 from .gate import is_judging, require_agreement

@@ -89,6 +89,12 @@ class _Noisy(np.ndarray):
         result = super().__array_function__(function, types, given, options)
         return self._wrapped(result) if type(result) is np.ndarray else result
 
+    def _apply_function(self, dist: Any, name: str, x: np.ndarray, out: object) -> _Noisy:
+        """A law's function is the kernel's own, but noise may take a chance out of range."""
+        plain = np.asarray(x).clip(0, 1) if name in ("ppf", "isf") else np.asarray(x)
+        self.noise.note(result := getattr(dist, name)(plain))
+        return self._wrapped(result)
+
     def astype(self, *arguments: Any, **options: Any) -> Any:
         result = super().astype(*arguments, **options)
         self.noise.note(np.asarray(result))

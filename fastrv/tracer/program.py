@@ -14,17 +14,22 @@ from ..compiler.cache import USERS
 from ..compiler.link import address_of
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.requests import answer, call_at
 from ..core.recipes import Recipe
+from ..maths.chances import only
 from ..runtime.batch import Batch
 from ..runtime.plan import ANY_ENGINE, Diagnosis
 from ..runtime.tile_loop import MOST_COLUMNS
 from ..simd.memory import Pointer
-from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, where
+from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, first_lane, where
+from .law_calls import LawCall
 from .operations import OPERATIONS
 
 # An operation's name, the kind of its result, and the numbers of the steps that it reads. "input"
 # and "constant" have their own numbers there instead.
 Step = tuple[Any, ...]
+# A text is the message of a "require" step.
+Constant = float | str | LawCall
 DTYPES = {"f": F64, "i": I64, "u": U64, "b": BOOL}
 _DRAWS = "uniform", "exponential", "normal"
 # Given the offending arguments, it raises.
@@ -39,7 +44,7 @@ class Trial(NamedTuple):
 
     output: np.ndarray
     accepted: np.ndarray
-    # Whether every conversion to an integer succeeded.
+    # Whether every conversion to an integer succeeded, and every requirement held.
     is_defined: np.ndarray
     # The operands of the program's "show" steps, and its draws.
     shown: list[np.ndarray]
@@ -57,7 +62,7 @@ class Program(NamedTuple):
     inputs: str
     steps: tuple[Step, ...]
     output: int
-    constants: tuple[float, ...]
+    constants: tuple[Constant, ...]
 
     @property
     def dtype(self) -> np.dtype:
@@ -76,10 +81,14 @@ class Program(NamedTuple):
             raise TypeError(f"a compiled function takes at most {MOST_COLUMNS} arguments")
         constants = np.zeros(len(self.constants) + 1, U64)
         for index, value in enumerate(self.constants):
+            value = value.address() if isinstance(value, LawCall) else value
+            value = 0 if isinstance(value, str) else value
             is_real = isinstance(value, float)
             constants.view(F64 if is_real else U64)[index] = value if is_real else value % 2**64
         constants[-1] = shown_at
-        diagnosis = Diagnosis(advice, explain or _refuse_integer)
+        # The kernel's plan keeps the diagnosis, and so the laws, alive.
+        errors = [(ValueError, constant) for constant in self.constants]
+        diagnosis = Diagnosis(advice, explain or _refuse_integer, errors)
         formula = _formula(self.inputs, self.steps, self.output)
         return formula(
             *arguments, constants, diagnosis.record, diagnosis=diagnosis, redraws=redraws
@@ -130,7 +139,7 @@ def _emit(steps: tuple[Step, ...], output: int, draw: Draw, *arguments: Any) -> 
     # For each step, the lanes that came from a conversion that failed.
     doubts: list[Vec | None] = []
     faults, shown, nowhere = [], [], constant(0, BOOL).spread(draw.lanes)
-    on_trial = []
+    on_trial, broken = [], list[tuple[Vec, int]]()
     for name, kind, *operands in steps:
         dtype, doubt = DTYPES[kind], None
         if name in ("input", "constant"):
@@ -154,6 +163,11 @@ def _emit(steps: tuple[Step, ...], output: int, draw: Draw, *arguments: Any) -> 
                 draw.accept(value if inherited[0] is None else value & ~inherited[0])
             elif name == "show":
                 on_trial.append(len(values))
+            elif name == "require":
+                broken.append((~value, 2 + steps[operands[1]][2]))
+            elif name == "function":
+                call = Pointer(first_lane(value), I64)
+                value = answer(*call_at(call), only(draw.is_wanted(), given[1]), given[2:])
             elif name == "fault":
                 faults, shown = [value], given[1:]
             else:
@@ -167,12 +181,15 @@ def _emit(steps: tuple[Step, ...], output: int, draw: Draw, *arguments: Any) -> 
     rows = Pointer(constants.cast(I64)[sum(step[0] == "constant" for step in steps)], I64)
     judged = [output, *on_trial, *(i for i, step in enumerate(steps) if step[0] == "accept")]
     is_defined = ~reduce(or_, (d for i in judged if (d := doubts[i]) is not None), nowhere)
+    is_defined &= ~reduce(or_, (mask for mask, _ in broken), nowhere)
     accepted = ~nowhere if draw.accepted is None else draw.accepted
     draw.show(
         rows, [values[output], accepted, is_defined, *(values[i] for i in on_trial)], TRIAL_SIZE
     )
     if draw.accepted is not None:
         draw.accepted |= rows.address != 0
+    for mask, code in broken:
+        draw.fault(mask & (rows.address == 0), record, code=code)
     if faults:
         draw.fault(reduce(or_, faults) & (rows.address == 0), record, shown)
     return values[output].to(I64) if values[output].dtype == BOOL else values[output]

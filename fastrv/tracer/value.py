@@ -11,9 +11,14 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike
 
+from ..core.distribution import Distribution
+from ..core.functions.evaluator import NEEDS_PYTHON, Slot
+from ..core.functions.methods import checked_argument
+from ..core.rules import Traced
 from ..simd.operations import COMPARISONS
+from .law_calls import LawCall
 from .operations import OPERATIONS
-from .program import DTYPES, Program, Step
+from .program import DTYPES, Constant, Program, Step
 
 _WIDER = {"b": "bif", "i": "if", "u": "uf", "f": "f"}
 _MOST_STEPS = 5000
@@ -28,7 +33,7 @@ class CannotCompile(TypeError):
 class Tape:
     def __init__(self) -> None:
         self.steps: list[Step] = []
-        self.constants: list[float] = []
+        self.constants: list[Constant] = []
 
     def record(self, name: str, kind: str, *operands: int) -> Value:
         if len(self.steps) == _MOST_STEPS:
@@ -54,8 +59,10 @@ class Tape:
             )
         return self.constant(number.item(), kind_of(number.dtype))
 
-    def constant(self, number: float, kind: str) -> Value:
-        self.constants.append(float(number) if kind == "f" else int(number))
+    def constant(self, given: Constant, kind: str) -> Value:
+        if not isinstance(given, str | LawCall):
+            given = float(given) if kind == "f" else int(given)
+        self.constants.append(given)
         return self.record("constant", kind, len(self.constants) - 1)
 
     def converted(self, x: object, kind: str) -> Value:
@@ -194,7 +201,7 @@ def _augmented(ufunc: np.ufunc) -> Callable[[Value, object], Value]:
     return operation
 
 
-class Value(NDArrayOperatorsMixin):
+class Value(NDArrayOperatorsMixin, Traced):
     """All the values of one variable at once."""
 
     __slots__ = ("_tape", "_index", "_kind", "_is_number")
@@ -243,6 +250,25 @@ class Value(NDArrayOperatorsMixin):
         out = options.pop("out", None)
         result = _FUNCTIONS[name](self._tape, *given, **options)
         return self._result(result, [*given, *options.values()], out)
+
+    def _require(self, condition: object, words: str) -> None:
+        operands = self._tape.converted(condition, "b"), self._tape.constant(words, "i")
+        self._tape.record("require", "b", *(operand._index for operand in operands))
+
+    def _apply_function(self, dist: Distribution, name: str, x: object, out: object) -> Value:
+        tape, traced = self._tape, {k: v for k, v in dist._arguments.items() if type(v) is Value}
+        slots = {key: Slot(row) for row, key in enumerate(traced)}
+        if dist.batch_shape:
+            raise CannotCompile(
+                "a law in a compiled function takes numbers and its values, no arrays"
+            )
+        call = LawCall(name, type(dist), dist._arguments | slots) if slots else LawCall(name, dist)
+        if call.evaluator.calls_python:
+            raise CannotCompile(NEEDS_PYTHON)
+        given = [checked_argument(name, x), *traced.values()]
+        operands = tape.constant(call, "i"), *(tape.converted(value, "f") for value in given)
+        result = tape.record("function", "f", *(operand._index for operand in operands))
+        return self._result(result, given, out)
 
     def astype(self, dtype: DTypeLike) -> Value:
         if np.dtype(dtype) not in (np.float64, np.int64, np.bool):

@@ -343,6 +343,7 @@ _SUPPORTS = {
     "uniform": lambda a, b: (a, b),
     "integers": lambda a, b: (a, b - 1),
     "triangular": lambda a, m, b: (a, b),
+    "truncated_normal": lambda loc, scale, a, b: (a, b),
     "vonmises": lambda mu, kappa: (-math.pi, math.pi),
     "binomial": lambda n, p: (0, n),
     "hypergeometric": lambda g, b, s: (max(0, s - b), min(g, s)),

@@ -19,9 +19,8 @@ FIXTURES = digests.FILE.parent
 
 
 def test_every_digest_is_as_pinned():
-    assert (
-        json.loads(digests.FILE.read_text()) == digests.sampler_digests() | digests.call_digests()
-    )
+    found = digests.sampler_digests() | digests.call_digests() | digests.function_digests()
+    assert json.loads(digests.FILE.read_text()) == found
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 processors")

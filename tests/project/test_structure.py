@@ -106,7 +106,7 @@ def test_public_names():
         ],
         *["Discrete", "Inversion", "from_scipy", "Rejection", "Truncated", "Mixture", "Compound"],
         *["Convolution", "Transformed", "Conditional", "Stream", "Streams", "compiled", "formula"],
-        "random",
+        *["random", "Rescaled"],
     }
     vectors = {
         "Categorical",

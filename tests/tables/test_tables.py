@@ -10,6 +10,7 @@ from scipy import special, stats
 from scipy.stats._distr_params import distcont, distdiscrete
 
 import fastrv as f
+from fastrv.methods.by_quantile import ByQuantile
 from fastrv.tables import functions, gate, routes
 from fastrv.tables.inverse import Inverse
 from tests.digests import FILE
@@ -72,16 +73,15 @@ def test_the_gate_refuses_a_table_of_another_law():
             gate.admit(inverse, gate.Witness(cdf), promise)
 
 
-@pytest.mark.parametrize(
-    "make", [lambda: P(stats.norm.pdf), lambda: C(special.ndtr), lambda: T(f.Gamma(2), 30)]
-)
-def test_no_table_gets_round_the_gate(make, monkeypatch):
+def test_no_table_gets_round_the_gate(monkeypatch):
     def stretched(self, rows, support, build=Inverse.__init__):
         build(self, rows * [1, 1, 1, 1.01, 1, 1, 1, 1], support)
 
     monkeypatch.setattr(Inverse, "__init__", stretched)
-    with pytest.raises(ValueError, match="above tolerance"):
-        make()
+    for make in lambda: P(stats.norm.pdf), lambda: C(special.ndtr):
+        with pytest.raises(ValueError, match="above tolerance"):
+            make()
+    assert isinstance(T(f.Gamma(2), 30)._sampler, ByQuantile)
 
 
 def test_check_does_not_take_a_tables_word_for_it(rng):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -14,15 +15,25 @@ from numba.core import cgutils, errors
 from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature, templates
 from numba.cpython import slicing
-from numba.extending import intrinsic, lower_builtin, overload, overload_method, register_jitable
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    overload,
+    overload_attribute,
+    overload_method,
+    register_jitable,
+)
 
 from ...compiler.link import link_to, links_in, resolve
 from ...compiler.routine import ROUTINES, Routine, address_of_routine
+from ...core.functions.methods import ARGUMENTS, NAMES
+from ...core.functions.requests import answer_one
 from ...simd.flow import if_any
-from ...simd.memory import load_at, on_stack
-from ...simd.vec import F64, Vec, tracing, where, word
+from ...simd.memory import Pointer, on_stack
+from ...simd.vec import F64, I64, Vec, tracing, where, word
 from .. import failures, picks
 from ..draws import METHODS, VECTOR_NORMAL, Method, sampling, vector_normal
+from ..handles import call_for, function_at
 from ..ownership import place
 from ..state import STATE_WORDS, State
 from . import models
@@ -33,6 +44,7 @@ numba_type = models.numba_type
 
 # A function loaded from the user's cache may name any of these, and gives no sign of it.
 _CALLED = [r for r in ROUTINES if r.name.startswith("fastrv.streams")]
+resolve([link_to(address_of_routine, answer_one.name)])
 resolve(links_in("fastrv.distributions") + links_in("fastrv.streams"))
 resolve(link_to(address_of_routine, r.name) for r in _CALLED)
 
@@ -55,6 +67,9 @@ class _Site:
 
     def state(self, stream: Value) -> State:
         return State(scalar(self.builder.extract_value(stream, 1)))
+
+    def words(self, dist: Value) -> Vec:
+        return Pointer(scalar(self.builder.extract_value(dist, 1)), I64)[1]
 
     def fail(self, token: Vec, kind: type[Exception], words: str) -> None:
         self.fail_with(token, failures.message(kind, words))
@@ -96,7 +111,7 @@ def _method(
             return emit(_Site(context, builder), sig, *values)
 
 
-_BOUND: dict[type, dict[str, type]] = {StreamType: {}, StreamsType: {}}
+_BOUND: dict[type, dict[str, type]] = {StreamType: {}, StreamsType: {}, DistributionType: {}}
 for _owner in _BOUND:
 
     @templates.infer_getattr
@@ -181,12 +196,46 @@ _method(StreamsType, "start", _declare_start, partial(_emit_start, False))
 _method(StreamsType, LOCAL_START, _declare_start, partial(_emit_start, True))
 
 
+def _declare_function(name: str, given: _Given, named: _Named) -> Signature:
+    argument = ARGUMENTS.get(name, "x")
+    kinds = [*given, *named.values()]
+    if len(kinds) != 1 or set(named) - {argument} or not isinstance(kinds[0], _ACCEPTED[float]):
+        raise errors.TypingError(f"in a jitted function, {name} takes one number, {argument}")
+    parameter = inspect.Parameter(argument, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    pysig = inspect.Signature([parameter])
+    return templates.signature(types.float64, types.float64).replace(pysig=pysig)
+
+
+def _emit_function(name: str, site: _Site, sig: Signature, dist: Value, given: Value) -> Value:
+    x, library = Vec(given, F64, 1), site.context.active_code_library
+    call = call_for.inline(
+        library, scalar(site.builder.extract_value(dist, 1)), word(NAMES.index(name))
+    )
+    with if_any(call < 0, rare=True):
+        site.fail_with(word(0), -call)
+    if name in ARGUMENTS:
+        with if_any(~((x >= 0.0) & (x <= 1.0)), rare=True):
+            site.fail(word(0), ValueError, f"{ARGUMENTS[name]} must be in [0, 1]")
+    return function_at.inline(library, call, word(x)).view(F64).value
+
+
+for _name in NAMES:
+    _method(
+        DistributionType, _name, partial(_declare_function, _name), partial(_emit_function, _name)
+    )
+
+
+@overload_attribute(DistributionType, "support", strict=False)
+def _support(dist: DistributionType) -> _Body:
+    return lambda dist: (dist.isf(1.0), dist.isf(0.0))
+
+
 def _declare_sample(given: _Given, named: _Named) -> Signature:
     return templates.signature(_RESULTS[given[0].kind], given[0])
 
 
 def _emit_sample(site: _Site, sig: Signature, stream: Value, dist: Value) -> Value:
-    routine, words = sampling(sig.args[1].form), [scalar(site.builder.extract_value(dist, 1))]
+    routine, words = sampling(sig.args[1].form), [site.words(dist)]
     return site.draw(routine, site.state(stream), words, sig.return_type)
 
 
@@ -199,7 +248,7 @@ def _fill_vector(typing: Context, stream: StreamType, dist: types.Type, out: typ
         site, array = _Site(context, builder), context.make_array(out)(context, builder, values[2])
         with tracing(builder):
             target = scalar(builder.ptrtoint(array.data, array.nitems.type))
-            words = [scalar(builder.extract_value(values[1], 1)), target]
+            words = [site.words(values[1]), target]
             return site.draw(vector_normal, site.state(values[0]), words, types.int64)
 
     return types.int64(stream, dist, out), emit
@@ -208,8 +257,8 @@ def _fill_vector(typing: Context, stream: StreamType, dist: types.Type, out: typ
 @intrinsic
 def _first_word(typing: Context, dist: DistributionType) -> Typed:
     def emit(context: BaseContext, builder: IRBuilder, sig: Signature, values: Values) -> Value:
-        address = builder.extract_value(values[0], 1)
-        return load_at(builder, address, address.type)
+        with tracing(builder):
+            return Pointer(_Site(context, builder).words(values[0]), I64)[0].value
 
     return types.int64(dist), emit
 
@@ -222,6 +271,8 @@ def _is_none(kind: object) -> bool:
 def _sample(stream: StreamType, dist: types.Type, out: types.Type | None = None) -> _Body:
     if not isinstance(dist, DistributionType):
         raise errors.TypingError(f"dist must be a fastrv distribution, got {dist}")
+    if isinstance(dist.form, str):
+        raise errors.TypingError(dist.form)
     if dist.form != VECTOR_NORMAL:
         if not _is_none(out):
             raise errors.TypingError("out is only for a MultivariateNormal")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeAlias
 
+import numpy as np
 from llvmlite.ir import IRBuilder, Value
 from numba import types
 from numba.core import cgutils
@@ -12,12 +13,15 @@ from numba.core.base import BaseContext
 from numba.extending import NativeValue, box, models, register_model, unbox
 
 from ...compiler import cache
+from ...compiler.link import address_of
 from ...core.distribution import Distribution
+from ...core.functions.methods import has_functions
 from ...simd.flow import Locals, if_else
-from ...simd.memory import Pointer
+from ...simd.memory import Pointer, load_at
 from ...simd.vec import I64, Vec, tracing
 from .. import failures
 from ..draws import Form, prepared
+from ..handles import new_handle
 from ..objects import Stream, Streams
 from ..ownership import SHARED, is_in_other_call
 from ..state import STATE_WORDS, State
@@ -32,6 +36,9 @@ STREAMS_FIELDS = "engine", "key", "key_rest", "first", "step", "count", "token"
 _VERSION = cache.source_version()
 
 
+DISTRIBUTION = "fastrv.Distribution"
+
+
 class StreamsType(types.Type):
     def __init__(self) -> None:
         super().__init__(f"fastrv.Streams({_VERSION})")
@@ -43,9 +50,10 @@ class StreamType(types.Type):
 
 
 class DistributionType(types.Type):
-    def __init__(self, form: Form, kind: str) -> None:
+    def __init__(self, form: Form | str, kind: str) -> None:
+        """In place of a form, it may have the reason why a stream cannot draw from it."""
         self.form, self.kind = form, kind
-        super().__init__(f"fastrv.Distribution({form}, {kind}, {_VERSION})")
+        super().__init__(f"{DISTRIBUTION}({form}, {kind}, {_VERSION})")
 
 
 STREAMS, STREAM = StreamsType(), StreamType()
@@ -56,7 +64,16 @@ def numba_type(dist: Distribution | Stream | Streams) -> types.Type:
         return STREAM if isinstance(dist, Stream) else STREAMS
     if (known := dist.__dict__.get("_numba_type")) is None:
         kind = "u" if dist.dtype == "uint64" else dist.dtype.kind.replace("u", "i")
-        known = dist.__dict__["_numba_type"] = DistributionType(prepared(dist)[0], kind)
+        form: Form | str
+        try:
+            form, words = prepared(dist)
+        except (TypeError, ValueError) as error:
+            if dist.batch_shape or not has_functions(dist):
+                raise
+            form, words = str(error), np.empty(0)
+        handle = dist.__dict__.setdefault("_handle", new_handle(dist, address_of(words)))
+        dist.__dict__["_handle_address"] = handle.address
+        known = dist.__dict__["_numba_type"] = DistributionType(form, kind)
     return known
 
 
@@ -143,10 +160,20 @@ def _unbox_stream(kind: types.Type, thing: Value, c: _UnboxContext) -> NativeVal
 
 @unbox(DistributionType)
 def _unbox_distribution(kind: types.Type, thing: Value, c: _UnboxContext) -> NativeValue:
-    pair = c.pyapi.object_getattr_string(thing, "_for_streams")
-    c.pyapi.incref(array := c.pyapi.tuple_getitem(pair, 1))
-    c.pyapi.decref(pair)
-    return NativeValue(_unbox_array(kind, array, c)._getvalue())
+    """Its address is that of its handle, and it keeps the whole object alive."""
+    number = c.pyapi.object_getattr_string(thing, "_handle_address")
+    handle = c.pyapi.long_as_voidptr(number)
+    c.pyapi.decref(number)
+    meminfo = c.pyapi.nrt_meminfo_new_from_pyobject(handle, thing)
+    return NativeValue(owning(c.context, c.builder, kind, meminfo, handle)._getvalue())
+
+
+@box(DistributionType)
+def _box_distribution(kind: types.Type, native: Value, c: _BoxContext) -> Value:
+    thing = load_at(c.builder, c.builder.extract_value(native, 1), c.pyapi.pyobj)
+    c.pyapi.incref(thing)
+    c.context.nrt.decref(c.builder, kind, native)
+    return thing
 
 
 def _call(function: Callable[..., object], arguments: list[Value], c: _BoxContext) -> Value:

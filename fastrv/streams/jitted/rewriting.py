@@ -1,7 +1,7 @@
 """Adjusts each jitted function that has streams, once Numba knows its types.
 
 - A comprehension that draws from an outer stream stays serial. Numba would spread it over threads.
-- A parallel loop that can reach a stream ends by raising what its threads could not.
+- A parallel loop that can reach a stream or a law ends by raising what its threads could not.
 - Where nothing can keep a stream, it lives on the stack or is borrowed. That saves allocating it,
   and Numba frees nothing that a function holds when it raises.
 """
@@ -24,13 +24,14 @@ from numba.parfors.parfor import internal_prange
 from ...simd.flow import Variable, if_any
 from ...simd.vec import Vec, tracing, word
 from .. import failures
-from .models import STREAM, STREAMS
+from .models import DISTRIBUTION, STREAM, STREAMS
 
 if TYPE_CHECKING:
     from numba.core.compiler import StateDict
     from numba.core.controlflow import Loop
     from numba.core.extending import _Intrinsic
 
+_OURS = STREAM, STREAMS, DISTRIBUTION
 LOCAL_START = "_start_on_stack"
 Values = Sequence[Value]
 # What an intrinsic returns: its signature, and the function that emits its code.
@@ -84,10 +85,10 @@ def _borrowed(typing: Context, stream: types.Type) -> Typed:
     return STREAM(STREAM), emit
 
 
-def _may_hold(kind: types.Type, *wanted: types.Type) -> bool:
+def _may_hold(kind: types.Type, *wanted: types.Type | str) -> bool:
     """The name of a container's type has those of its contents."""
     is_opaque = isinstance(kind, types.Generator) or "Deferred" in str(kind)
-    return is_opaque or any(inner.name in str(kind) for inner in wanted)
+    return is_opaque or any(str(inner) in str(kind) for inner in wanted)
 
 
 def _is_stream(kind: types.Type) -> bool:
@@ -167,7 +168,7 @@ class _Function:
             callee.name, callee.value = "range", range
             self._retype(ranging.value, self._state.typingctx.resolve_value_type(range))
             return False
-        if any(_may_hold(kind, STREAM, STREAMS) for kind in outer):
+        if any(_may_hold(kind, *_OURS) for kind in outer):
             (entry,), (following,) = loop.entries, loop.exits
             before = self._blocks[entry].body
             place = next(i for i, statement in enumerate(before) if statement is ranging)
@@ -240,7 +241,7 @@ class _Rewrite(Rewrite):
     """Numba offers one block at a time, but this needs the whole function, and works in place."""
 
     def __init__(self, state: StateDict) -> None:
-        if not any(STREAM.name in str(k) or STREAMS.name in str(k) for k in state.typemap.values()):
+        if not any(str(ours) in str(kind) for kind in state.typemap.values() for ours in _OURS):
             return
         function = _Function(state)
         if state.flags.auto_parallel.enabled:
