@@ -18,6 +18,9 @@ TARGET_TABLES = {
     "tables": "Single draws that each build a wide table",
     "jitted": "Inside a Numba loop of 252 steps, with new parameters at each",
     "peers": "Against the fastest of NumPy, MKL and Randompack",
+    "ppf": "Quantiles, scalar parameters",
+    "cdf": "CDFs, scalar parameters",
+    "functions": "Other quantiles, and truncation by arrays",
     "compiled": "Your own functions, compiled, and mixtures",
     "own": "Own samplers and other methods",
     "scalar": "Against NumPy, scalar parameters",
@@ -121,6 +124,8 @@ def summary(native, avx2):
             "8",
             *(mean(run, NUMPY, "array") for run in runs),
         ],
+        ["`ppf` over SciPy, geometric mean", "40", *(mean(run, None, "ppf") for run in runs)],
+        ["`cdf` over SciPy, geometric mean", "3", *(mean(run, None, "cdf") for run in runs)],
         ["bulk over NumPy, same cases", "8", *(mean(run, NUMPY) for run in runs)],
         ["lowest bulk ratio over NumPy", "1", *map(worst, runs)],
     ]

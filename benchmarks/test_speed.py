@@ -5,6 +5,7 @@ import time
 import pytest
 
 from .comparisons import COMPARISONS, SYSTEM
+from .functions import FUNCTIONS
 from .jitted import JITTED
 from .own_code import OWN_CODE
 from .programs import PROGRAMS
@@ -26,7 +27,7 @@ def _turn(call):
 
 @pytest.mark.parametrize(
     "contest",
-    PEERS + OWN + LAWS + CALLS + PROGRAMS + JITTED + OWN_CODE + COMPARISONS + SYSTEM,
+    PEERS + FUNCTIONS + OWN + LAWS + CALLS + PROGRAMS + JITTED + OWN_CODE + COMPARISONS + SYSTEM,
     ids=lambda c: f"{c.table}:{c.name}",
 )
 def test_contest(contest, benchmark):
