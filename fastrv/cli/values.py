@@ -56,7 +56,7 @@ def number_reader(law: type[Distribution], parameter: inspect.Parameter) -> Call
     rule = law._rules.get(parameter.name)
     if parameter.annotation == "int" or (rule and rule.kind is int):
         return integer
-    return _real if rule else _natural
+    return _real if rule and rule.kind is float else _natural
 
 
 def numbers(number: Callable[[str], float], text: str) -> float | list[float] | list[list[float]]:

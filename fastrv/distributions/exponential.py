@@ -25,6 +25,7 @@ def _exponential(draw: Draw, scale: Vec, *, single: bool) -> Vec:
 
 
 class _Functions(Continuous):
+    collapsing = ("scale",)
     scale: Vec
 
     def support(self) -> tuple[Operand, Operand]:

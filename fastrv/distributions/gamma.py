@@ -149,7 +149,7 @@ class _Scaled(_ByShape, is_abstract=True):
 
 
 class _Functions(_Scaled):
-    shapes = ("shape",)
+    shapes, collapsing = ("shape",), ("shape", "scale")
     shape: Vec
     scale: Vec
 

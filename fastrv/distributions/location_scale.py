@@ -11,6 +11,7 @@ from ..simd.vec import Operand, Vec, fma, where
 
 
 class LocationScale(Continuous, is_abstract=True):
+    collapsing = ("scale",)
     loc: Vec
     scale: Vec
 

@@ -23,6 +23,7 @@ def _rayleigh(draw: Draw, scale: Vec) -> Vec:
 
 
 class _Functions(Continuous):
+    collapsing = ("scale",)
     scale: Vec
 
     def support(self) -> tuple[Operand, Operand]:

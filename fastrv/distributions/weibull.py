@@ -23,6 +23,7 @@ def _weibull(draw: Draw, a: Vec) -> Vec:
 
 
 class _Functions(Continuous):
+    collapsing = ("a",)
     a: Vec
 
     def support(self) -> tuple[Operand, Operand]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ class Rescaled(Nested):
         Finite, and not 0.
     """
 
-    _rules = dict.fromkeys(("scale", "divisor", "shift"), _Coefficient())
+    _rules = dict.fromkeys(("scale", "divisor", "shift"), _Coefficient(kind=Real))
 
     dist: Distribution
     scale: Reals

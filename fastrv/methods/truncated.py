@@ -276,6 +276,11 @@ class Truncated(Delegate):
         self, dist: Distribution, low: ArrayLike = -math.inf, high: ArrayLike = math.inf
     ) -> None:
         self._set(dist=require_distribution("dist", dist, univariate=True), low=low, high=high)
+        if self._traced is not None:
+            raise TypeError(
+                "a Truncated cannot take a bound that is being compiled: write it with the law's "
+                "own functions, as in law.isf(u * law.sf(low))"
+            )
         atoms = not _is_spread_normal(dist)
         if anywhere(
             lambda a, b: (a > b if atoms else a >= b) | (a == math.inf) | (b == -math.inf),
@@ -321,11 +326,10 @@ class Truncated(Delegate):
         return in_float32(recipe_of(self._sampler), *self._innermost[1:])
 
     def _functions(self) -> Description:
-        whole = Truncation.of(*self._innermost, False)
-        if not evaluator_of(dist := self._innermost[0]).error or isinstance(
-            self._sampler, ByQuantile
-        ):
-            return whole
+        if not evaluator_of(dist := self._innermost[0]).error:
+            return Truncation.of(*self._innermost, False)
+        if isinstance(self._sampler, ByQuantile):
+            return self._sampler._functions()
         # A table of the interval knows more of it than one of the whole law does.
         low, high = self._innermost[1:]
         if dist.dtype.kind != "f":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -39,8 +40,10 @@ class Atoms(Functions):
     is_whole: Vec
 
     @classmethod
-    def kind_for(cls, parts: Sequence[Kind], fields: Sequence[object]) -> Kind:
-        return Kind.WHOLE if fields[-1] else Kind.ATOMS
+    def kind_for(cls, parts: Sequence[Kind], fields: Sequence[Any]) -> Kind:
+        kind, values = Kind.WHOLE if fields[-1] else Kind.ATOMS, fields[0]
+        kind |= Kind.LOWEST if values[0] == -math.inf else kind
+        return kind | Kind.HIGHEST if values[-1] == math.inf else kind
 
     def derive(self) -> None:
         self._count = self.length.to(I64)

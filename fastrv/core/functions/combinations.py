@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
 
 from ...maths.chances import Chance, Scaled, Tail, everywhere, only
 from ...maths.elementary import at_rank, middle_rank, rank_of
 from ...simd.flow import Locals, count_up, if_any, if_else, patch
 from ...simd.memory import Pointer
-from ...simd.vec import I64, Vec, fma, where
-from .nodes import Functions, Kind, Part
+from ...simd.vec import I64, Vec, clamp, fma, where
+from .nodes import FALLS_TO_INFINITY, Functions, Kind, NoKnownFunctions, Part
 from .solving import search, solve
 
 
@@ -73,7 +76,7 @@ class Mixed(Functions):
         is_open = ~small.is_zero() & (low == low)
         with if_any(is_open), if_else(self.itself.is_only(Kind.SMOOTH)) as (smooth, atoms):
             with smooth:
-                is_low = is_open & small.is_reached_by(self.itself.tail(low))  # a scale may be 0
+                is_low = is_open & small.is_reached_by(self.itself.tail(low))  # a spike may hold it
                 inside = solve(self.itself, small.only(is_open & ~is_low), guess, low, high)
                 found.x = where(is_low, low, where(is_open, inside, found.x))
             with atoms:  # rounding may put the answer past the parts' own
@@ -98,8 +101,10 @@ class Rescaling(Functions):
     is_whole: Vec
 
     @classmethod
-    def kind_for(cls, parts: Sequence[Kind], fields: Sequence[object]) -> Kind:
-        (kind,), is_whole = parts, fields[-1]
+    def kind_for(cls, parts: Sequence[Kind], fields: Sequence[Any]) -> Kind:
+        (kind,), (_, scale, divisor, _, is_whole) = parts, fields
+        if Kind.HIGHEST in kind and np.any((scale < 0) ^ (divisor < 0)):
+            raise NoKnownFunctions(FALLS_TO_INFINITY)
         return kind if is_whole or Kind.WHOLE not in kind else kind & ~Kind.WHOLE | Kind.ATOMS
 
     def derive(self) -> None:
@@ -160,6 +165,7 @@ class Rescaling(Functions):
         nudged = at_rank(
             rank_of(chance.value) + where(chance.is_upper, 1, rank_of(chance.value).full(-1))
         )
+        is_tied &= (nudged > 0.0) & (nudged < 1.0)
         chance = chance._replace(value=where(is_tied, nudged, chance.value))
         return self._forward(self.law.quantile(chance.flipped(self._falls)))
 
@@ -171,8 +177,19 @@ class Widened(Functions):
     low: Vec
     high: Vec
 
+    def _level_from(self, end: Vec, is_upper: bool) -> Vec:
+        """A table stops short of a finite end. If it is level there, this point speaks for it."""
+        chances = [Chance.of(end.full(u), everywhere(is_upper, end)) for u in (1e-9, 1e-8)]
+        near, far = map(self.law.quantile, chances)
+        height, other = (self.law.density(x).value() for x in (near, far))
+        is_level = (abs(height - other) < 1e-3 * height) & (abs(near - end) * height < 1e-8)
+        return where(is_level & self.law.is_only(Kind.SMOOTH), near, end)
+
     def density(self, x: Vec) -> Scaled:
-        return self.law.density(x)
+        inner = self.all_kept(
+            0, 2, lambda: [self._level_from(self.low, False), self._level_from(self.high, True)]
+        )
+        return self.law.density(where((x >= self.low) & (x <= self.high), clamp(x, *inner), x))
 
     def between(self, low: Vec, high: Vec) -> Scaled:
         return self.law.between(low, high)

@@ -22,13 +22,21 @@ from ...simd.vec import F64, I32, Vec
 from ..draw import Draw
 from ..formula import Formula
 from ..recipes import Recipe, in_python
-from .nodes import ENTRIES, Description, Functions, Header, Kind
+from .nodes import (
+    ENTRIES,
+    FALLS_TO_INFINITY,
+    Description,
+    Functions,
+    Header,
+    Kind,
+    NoKnownFunctions,
+)
 from .pieces import new_pieces
 from .requests import CDF, ISF, PPF, SF, answer, answer_many, answer_one, call_at
 
 # Some functions take a microsecond a value, and Ctrl-C waits for a piece.
 _CHUNK = 2**15
-_SHORTEST_LISTED, _LONGEST_LISTING, _LISTED_TAIL = 512, 2**19, 2.0**-20
+_SHORTEST_LISTED, _LONGEST_LISTING, LISTED_TAIL = 512, 2**19, 2.0**-20
 _MOST_VISITS, _NUMBERS = 2**18, {float, int}
 NEEDS_PYTHON = "the functions of so wide a discrete from_scipy call SciPy: use them from Python"
 _BITS, _NUMBER = struct.Struct("q"), struct.Struct("d")
@@ -53,10 +61,6 @@ class Slot(NamedTuple):
     """Stands for a parameter that the caller puts in this row of the frame. Pickles name it."""
 
     row: int
-
-
-class NoKnownFunctions(TypeError, AttributeError):
-    """It is an `AttributeError` too, so that `hasattr` can ask for `support`."""
 
 
 def description_of(law: object) -> Description | None:
@@ -86,7 +90,7 @@ def _template(functions: type[Functions]) -> Callable[[list[float]], Packed]:
     """Packs a law that has numbers alone, several times faster than `Evaluator._node` does."""
     count, kept = len(functions.declared), [math.nan] * functions.kept_values
     pack = struct.Struct(f"{Header.size() // 8}q{'dq' * count}{len(kept)}d").pack
-    head = address_of(functions.entries), functions.kind_for([], []).value, 1, 0
+    head = address_of(functions.entries), functions.kind_for([], []).value, 1
 
     def packed(numbers: list[float]) -> Packed:
         fields, pieces = [-1.0] * (2 * count), new_pieces() if functions.has_pieces else None
@@ -119,7 +123,7 @@ class Evaluator:
                 return
         self._name, self.errors, self._classes = name or type(law).__name__, [], set()
         self._nodes: dict[int, tuple[Node, object]] = {}
-        self.words, self.kind, _, self._visits = self._node(law)
+        self.words, self.kind, _, self._visits = self._node(law, is_part=False)
         if self._visits > _MOST_VISITS:
             raise ValueError(f"this {self._name} has over {_MOST_VISITS:,} parts to add up")
 
@@ -136,7 +140,7 @@ class Evaluator:
             )
         return described
 
-    def _node(self, law: object) -> Node:
+    def _node(self, law: object, is_part: bool = True) -> Node:
         if known := self._nodes.get(id(law)):
             return known[0]
         functions, fields, error = self._describe(law)
@@ -160,11 +164,17 @@ class Evaluator:
             else:
                 words += value(self) if callable(value) else value, -1
         kind = functions.kind_for([part.kind for part in parts], fields)
+        if is_part and functions.is_ever_constant(
+            dict(zip(functions.declared, fields, strict=True))
+        ):
+            kind |= Kind.ATOMS
+        if is_part and Kind.LOWEST in kind:
+            raise NoKnownFunctions(FALLS_TO_INFINITY)
         shapes = functions.declared if functions.shapes is None else functions.shapes
         are_parts_scalar = all(part.is_scalar for part in parts)
         is_fixed = are_parts_scalar and not (varying and any(name in shapes for name in varying))
         pieces = new_pieces() if is_fixed and functions.has_pieces else 0
-        header = functions.entries, kind.value, is_fixed, len(parts), pieces, 0, 0
+        header = functions.entries, kind.value, is_fixed, pieces, 0, 0
         packed = Packed([*header, *words, *[math.nan] * functions.kept_values])
         visits = 1 + sum(part.visits for part in parts)
         node = Node(packed, kind, are_parts_scalar and not varying, visits)
@@ -234,7 +244,7 @@ class Evaluator:
         is_listable = request >= PPF and self.kind is Kind.WHOLE and not self.columns
         if not is_listable or count < _SHORTEST_LISTED or request in self._listings:
             return
-        first, last = self.at(PPF, _LISTED_TAIL) - 1, self.at(ISF, _LISTED_TAIL)
+        first, last = self.at(PPF, LISTED_TAIL) - 1, self.at(ISF, LISTED_TAIL)
         if not last - first < _LONGEST_LISTING:  # a heavy tail is left to the search
             last = first + 2**14 if self.at(CDF, first + 2**14) > 0.5 else math.inf
         if not (last - first < count / 2 and max(-first, last) < 2**53):

@@ -13,8 +13,8 @@ from ...host.forking import cached_property
 from ...simd.vec import F64
 from ..rules import PROBABILITY, REAL, Reals, Traced, whole_number
 from ..shapes import broadcast_shapes
-from .evaluator import Evaluator, NoKnownFunctions
-from .nodes import Kind
+from .evaluator import Evaluator
+from .nodes import Kind, NoKnownFunctions
 from .requests import CDF, FUNCTIONS, PPF
 
 NAMES = *FUNCTIONS, "pmf", "logpmf"

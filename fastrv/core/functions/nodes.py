@@ -10,10 +10,10 @@ from __future__ import annotations
 import _thread
 import ctypes
 import enum
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from operator import or_
-from typing import ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -28,9 +28,14 @@ from ...simd.vec import F64, I64, Operand, Vec, first_lane, maximum, where
 
 _FIELD_TYPES = "Vec", "Pointer", "Part"
 ENTRIES = "density", "tail", "quantile", "between"
+FALLS_TO_INFINITY = "only a Discrete by itself has functions if a value is -inf: use a finite one"
 # A class may annotate this for what `derive` sets. It is no field.
 Derived: TypeAlias = Vec
 Entry = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 4)
+
+
+class NoKnownFunctions(TypeError, AttributeError):
+    """It is an `AttributeError` too, so that `hasattr` can ask for `support`."""
 
 
 class Kind(enum.Flag):
@@ -39,6 +44,9 @@ class Kind(enum.Flag):
     SMOOTH = enum.auto()
     WHOLE = enum.auto()
     ATOMS = enum.auto()
+    # An atom at -inf, and one at inf.
+    LOWEST = enum.auto()
+    HIGHEST = enum.auto()
 
 
 class Header(Record):
@@ -49,7 +57,6 @@ class Header(Record):
     kind: Vec
     # Whether its shapes are the same in every lane, so that what follows from them can be kept.
     is_fixed: Vec
-    has_parts: Vec
     pieces: Vec
     # A `Listing` for ppf, and one for isf, or 0.
     lower_listing: Vec
@@ -133,6 +140,8 @@ class Functions:
     kind: ClassVar[Kind | None] = None
     # The fields that `kept` values and pieces depend on. None means all.
     shapes: ClassVar[tuple[str, ...] | None] = None
+    # The fields whose 0 makes a smooth law a constant.
+    collapsing: ClassVar[tuple[str, ...]] = ()
     has_pieces: ClassVar[bool] = False
     kept_values: ClassVar[int] = 2
     declared: ClassVar[dict[str, str]] = {}
@@ -175,6 +184,11 @@ class Functions:
     @classmethod
     def kind_for(cls, parts: Sequence[Kind], fields: Sequence[object]) -> Kind:
         return cls.kind or reduce(or_, parts)
+
+    @classmethod
+    def is_ever_constant(cls, fields: Mapping[str, Any]) -> bool:
+        """Whether a smooth law has collapsed to an atom, for some of these parameters."""
+        return any(np.any(fields[name] == 0) for name in cls.collapsing)
 
     @classmethod
     def load(cls, index: int) -> int:

@@ -95,10 +95,12 @@ def _solve(address: Vec, frame: Vec, given: Vec) -> None:
             x - step,
         )
         is_exact = abs(excess) <= 2.0**-51 * abs(wanted)
-        is_close = (abs(excess) < 1e-8) & (abs(step) < 1e-8 * abs(x)) | is_exact
-        is_close = (is_close | (abs(step) < 2.0**-53 * abs(x)) & (abs(excess) < 1.0)) & (
-            abs(step) < math.inf
-        )
+        # A pole or a spike makes the step vanish far from the root, so only a bracket ends that.
+        is_stalled = moved == x
+        is_close = (abs(excess) < 1e-8) & (abs(step) < 1e-8 * abs(x)) & ~is_stalled | is_exact
+        is_close &= abs(step) < math.inf
+        beside = at_rank(rank_of(x) + where(excess < 0.0, 1, rank_of(x).full(-1)))
+        moved = where(is_stalled, beside, moved)
         is_slow = (at.turns > 12.0) & (floor(0.5 * at.turns) == 0.5 * at.turns)
         is_inside = (moved > at.low) & (moved < at.high) & ~is_slow
         is_tight = rank_of(at.high) <= rank_of(at.low) + 1

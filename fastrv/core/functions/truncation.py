@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...maths.chances import Chance, Scaled, Tail, as_number, only
-from ...maths.elementary import next_below
+from ...maths.elementary import at_rank, next_below, rank_of
 from ...maths.whole_domain import log
 from ...simd.flow import Locals, if_any, patch
 from ...simd.vec import Vec, clamp, floor, where
@@ -41,17 +41,9 @@ class Truncation(Functions):
         return Scaled(*kept[:2]), kept[2], first, last
 
     def _first(self) -> tuple[Vec, Tail]:
-        low, is_smooth = self.low, self.law.is_only(Kind.SMOOTH)
-        below = where(low == -math.inf, low, next_below(low))
-        tail = self.law.tail(before := where(is_smooth, low, below))
-        at = Locals(before=before, exponent=tail.size[0], factor=tail.size[1], upper=tail.is_upper)
-        # A scale of 0 makes an atom in a smooth law.
-        is_suspect = (self.law.header.has_parts != 0) | (tail.is_upper & (tail.size.factor == 0.0))
-        with if_any(is_suspect & is_smooth):
-            at.before = where(is_suspect & (self.law.density(low).log() == math.inf), below, before)
-        with if_any(at.before != before):
-            (at.exponent, at.factor), at.upper = self.law.tail(at.before)
-        return at.before, Tail(Scaled(at.exponent, at.factor), at.upper)
+        is_plain = self.law.is_only(Kind.SMOOTH) | (self.low == -math.inf)
+        before = where(is_plain, self.low, next_below(self.low))
+        return before, self.law.tail(before)
 
     def _gap(self, low: Vec, first: Tail, high: Vec, last: Tail) -> Scaled:
         gap, share = difference(first, last)
@@ -63,7 +55,9 @@ class Truncation(Functions):
         is_inside = (x >= self.low) & (x <= self.high)
         inside = Scaled.of(x.full(0.0), 0.0).unless(is_inside, self.law.density(only(is_inside, x)))
         inside = inside._replace(factor=only(x == x, inside.factor))
-        return inside.over(self._measured()[0])
+        share = inside.over(self._measured()[0])
+        mass = patch(x.full(0.0), is_inside & ~self.law.is_only(Kind.SMOOTH), share.value)
+        return share.unless(mass > 1.0, Scaled.of(x.full(0.0)))
 
     def between(self, low: Vec, high: Vec) -> Scaled:
         mass, before, *_ = self._measured()
@@ -93,7 +87,10 @@ class Truncation(Functions):
             x = search(self.itself, faintest, bound, *self._ends())
             return where(self.law.is_only(Kind.SMOOTH) & ~is_upper, next_below(x), x)
 
-        height = self.law.density(only(is_cut := (bound != end) & (end == end), bound)).log()
+        # A part of a smooth law may end just at the bound.
+        inward = at_rank(rank_of(bound) + where(is_upper, -1, rank_of(bound).full(1)))
+        probe = where(self.law.is_only(Kind.SMOOTH), inward, bound)
+        height = self.law.density(only(is_cut := (bound != end) & (end == end), probe)).log()
         return patch(bound, is_in_gap := is_cut & (height == -math.inf), past_the_gap)
 
     def quantile(self, chance: Chance) -> Vec:

@@ -69,7 +69,8 @@ def numba_type(dist: Distribution | Stream | Streams) -> types.Type:
             form, words = prepared(dist)
         except (TypeError, ValueError) as error:
             if dist.batch_shape or not has_functions(dist):
-                raise
+                rule = "Its functions need scalar parameters and a known cdf too"
+                raise type(error)(f"{error}. {rule}") from None
             form, words = str(error), np.empty(0)
         handle = dist.__dict__.setdefault("_handle", new_handle(dist, address_of(words)))
         dist.__dict__["_handle_address"] = handle.address
