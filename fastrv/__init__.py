@@ -14,6 +14,7 @@ with default_mode():
     from . import distributions, random, transforms
     from . import moved as moved
     from .core.distribution import Distribution
+    from .designs import Design
     from .diagnostics import check
     from .distributions import *  # noqa: F403
     from .engines import LCG, Philox, Xoshiro
@@ -24,6 +25,7 @@ with default_mode():
     from .methods.discrete import Discrete
     from .methods.formulas import formula
     from .methods.inversion import Inversion
+    from .methods.joint import Joint
     from .methods.mixture import Mixture
     from .methods.rejection import Rejection
     from .methods.rescaled import Rescaled
@@ -38,10 +40,12 @@ __all__ = [
     "Compound",
     "Conditional",
     "Convolution",
+    "Design",
     "Discrete",
     "Distribution",
     "Generator",
     "Inversion",
+    "Joint",
     "LCG",
     "Mixture",
     "Philox",

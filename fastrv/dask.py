@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .core.distribution import Distribution, plan_of
+from .designs import Design
 from .engines import Engine
 from .generator import Generator
 from .generator.base import DType, Size
@@ -19,13 +21,13 @@ from .host.extras import require
 from .host.forking import cached_property, fork_safe_lock
 from .runtime.batch import Batch
 from .runtime.layout import CHUNK, pieces
-from .runtime.plan import Plan
+from .runtime.plan import ANY_ENGINE, Plan
 from .runtime.threads.fill import fill
 
 if TYPE_CHECKING:
     from dask.array import Array
 
-__all__ = ["sample"]
+__all__ = ["from_design", "sample"]
 
 _array = require("dask.array", "dask")
 _tokenize = require("dask.base", "dask").tokenize
@@ -123,6 +125,25 @@ def _received(*fields: Any) -> _Sample:
     return kept[0] if sample.name else sample
 
 
+def _lazy(
+    dist: Distribution, shape: tuple[int, ...], kind: np.dtype, chunks: object
+) -> Callable[[Engine, int], Array]:
+    plan_of(dist, kind)  # refuses a bad dtype now, and not on a worker
+    if dist.event_shape and not isinstance(chunks, dict):
+        listed = tuple(chunks) if isinstance(chunks, tuple | list) else (chunks,) * len(shape)
+        chunks = listed + (-1,) * (len(listed) == len(shape))
+    chunks = _array.core.normalize_chunks(chunks, shape + dist.event_shape, dtype=kind)
+
+    def build(engine: Engine, start: int) -> Array:
+        name = f"fastrv-{_tokenize(engine._describe(), start, dist, shape, kind, chunks)}"
+        whole = _Sample(engine._snapshot(), start, dist, shape, kind, name)
+        meta = np.empty((0,) * whole.ndim, kind)
+        # With any other options, Dask does not fuse a later slice into the task that reads.
+        return _array.from_array(whole, chunks, name=name, asarray=True, meta=meta)
+
+    return build
+
+
 def sample(
     rng: Generator, dist: Distribution, size: Size, chunks: object = "auto", dtype: DType = None
 ) -> Array:
@@ -151,17 +172,25 @@ def sample(
     if not isinstance(rng, Generator):
         raise TypeError(f"rng must be a fastrv Generator, got {rng!r}")
     shape, kind = resolve(dist, size, dtype)
-    plan_of(dist, kind)  # refuses a bad dtype now, and not on a worker
-    if dist.event_shape and not isinstance(chunks, dict):
-        listed = tuple(chunks) if isinstance(chunks, tuple | list) else (chunks,) * len(shape)
-        chunks = listed + (-1,) * (len(listed) == len(shape))
-    chunks = _array.core.normalize_chunks(chunks, shape + dist.event_shape, dtype=kind)
+    return rng._cursor.advance(math.prod(shape), _lazy(dist, shape, kind, chunks))
 
-    def build(engine: Engine, start: int) -> Array:
-        name = f"fastrv-{_tokenize(engine._describe(), start, dist, shape, kind, chunks)}"
-        whole = _Sample(engine._snapshot(), start, dist, shape, kind, name)
-        meta = np.empty((0,) * whole.ndim, kind)
-        # With any other options, Dask does not fuse a later slice into the task that reads.
-        return _array.from_array(whole, chunks, name=name, asarray=True, meta=meta)
 
-    return rng._cursor.advance(math.prod(shape), build)
+def from_design(design: Design, chunks: object = "auto", dtype: DType = None) -> Array:
+    """Make a lazy array equal to ``numpy.asarray(design)``.
+
+    Parameters
+    ----------
+    design : Design
+        From `Generator.design`.
+    chunks : int, tuple, dict or str
+        As for `sample`.
+    dtype : dtype, optional
+        As for `Generator.sample`.
+
+    Returns
+    -------
+    dask.array.Array
+    """
+    if not isinstance(design, Design):
+        raise TypeError(f"design must come from rng.design, got {design!r}")
+    return _lazy(design._rows, *resolve(design._rows, len(design), dtype), chunks)(ANY_ENGINE, 0)

@@ -28,7 +28,7 @@ class VectorRows:
     def __getitem__(self, row: Vec | int) -> Vec:
         return self._cells.load(row * MAX_LANES, self._lanes)
 
-    def address_of(self, row: int) -> Vec:
+    def address_of(self, row: Vec | int) -> Vec:
         return (self._cells + row * MAX_LANES).address
 
     def read(self, count: int) -> list[Vec]:

@@ -26,6 +26,7 @@ from .pickling import Reduced, compact
 from .recipes import Recipe
 from .rules import Rule, Traced
 from .shapes import broadcast_shapes
+from .uniforms import UniformMethods
 
 if TYPE_CHECKING:
     from scipy.stats.distributions import rv_frozen
@@ -50,7 +51,7 @@ def _set_up(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _
     return in_default_mode(np.errstate(under="ignore")(function))
 
 
-class Distribution(FunctionMethods, Arithmetic["Distribution"]):
+class Distribution(FunctionMethods, UniformMethods, Arithmetic["Distribution"]):
     """An immutable, picklable sampler for `Generator.sample`.
 
     Attributes
@@ -63,6 +64,8 @@ class Distribution(FunctionMethods, Arithmetic["Distribution"]):
         The type of the values when the call names none.
     support : (float, float)
         The least and the greatest value, for a law whose functions are known.
+    n_uniforms : int
+        How many uniforms a row of `from_uniforms` takes, for a law that has it.
     """
 
     # A law gives a rule for each parameter, and either a formula of them or its own `_recipe`.
@@ -70,8 +73,6 @@ class Distribution(FunctionMethods, Arithmetic["Distribution"]):
     _formula: ClassVar[Formula]
     # What the constructor was given, after the rules.
     _arguments: dict[str, Any]
-
-    event_shape: tuple[int, ...] = ()
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):

@@ -9,7 +9,7 @@ import itertools
 import math
 import operator
 import sys
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, ClassVar, SupportsIndex, TypeAlias, TypeVar
@@ -174,7 +174,9 @@ class Rule:
         return value + 0.0 if type(value) is float else value
 
     def _when_run(self, name: str, value: Any) -> Any:
-        value = value.astype(self.kind)
+        given, value = value, value.astype(self.kind)
+        if self.kind is int:
+            value._require(value == given, f"{name} must be a whole number")
         if self.demand:
             is_inside = (value >= self.low) & (value <= self.high)
             is_valid = is_inside | (value != value) if self.allows_nan else is_inside
@@ -251,6 +253,11 @@ def whole_number(name: str, value: SupportsIndex, least: int = 0) -> int:
     if number < least:
         refuse(f"{name} must be at least {least}, got {number}")
     return number
+
+
+def require_scalar(arguments: Mapping[str, object], name: str) -> None:
+    if isinstance(value := arguments[name], np.ndarray):
+        raise ValueError(f"{name} must be one number, but has shape {value.shape}")
 
 
 def caller_level() -> int:

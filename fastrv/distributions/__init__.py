@@ -4,6 +4,8 @@ from .beta import Beta
 from .binomial import Bernoulli, Binomial
 from .categorical import Categorical
 from .cauchy import StandardCauchy
+from .copulas.archimedean import ClaytonCopula, FrankCopula, GumbelCopula
+from .copulas.elliptical import GaussianCopula, StudentCopula
 from .exponential import Exponential, StandardExponential
 from .fisher import F
 from .gamma import Chisquare, Gamma, Loggamma, StandardGamma
@@ -41,13 +43,17 @@ __all__ = [
     "Binomial",
     "Categorical",
     "Chisquare",
+    "ClaytonCopula",
     "Dirichlet",
     "Disk",
     "Exponential",
     "F",
+    "FrankCopula",
     "Gamma",
+    "GaussianCopula",
     "Geometric",
     "Gumbel",
+    "GumbelCopula",
     "Hypergeometric",
     "Integers",
     "Laplace",
@@ -72,6 +78,7 @@ __all__ = [
     "StandardGamma",
     "StandardNormal",
     "StandardT",
+    "StudentCopula",
     "Triangle",
     "Triangular",
     "TruncatedNormal",

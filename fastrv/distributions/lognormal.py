@@ -9,14 +9,17 @@ from numpy.typing import ArrayLike
 
 from ..core.distribution import Distribution, Frozen, recipe_of, scipy_stats
 from ..core.draw import Draw
-from ..core.formula import Formula
+from ..core.formula import Formula, Int
+from ..core.functions.margins import Margin
 from ..core.functions.stock import Continuous
+from ..core.points import Form
 from ..core.recipes import Recipe, paired
 from ..core.rules import NON_NEGATIVE, REAL, Reals
 from ..maths.chances import Chance, Scaled, Tail
 from ..maths.elementary import exp, exp_regular
 from ..maths.normal_tails import ROOT_TWO_PI, normal_score, normal_tail
 from ..maths.whole_domain import log
+from ..runtime.nodes.blocks import Block, Stage
 from ..simd.flow import patch
 from ..simd.vec import Operand, Vec, fma, where
 from .normal import BOX_MULLER, Normal
@@ -33,7 +36,13 @@ def _from_normal(draw: Draw, z: Vec, mean: Vec, sigma: Vec) -> Vec:
     return exp(fma(sigma, z, mean))
 
 
+@Stage
+def _of_score(block: Block, column: Int, mean: Vec, sigma: Vec) -> None:
+    block[column] = exp(fma(sigma, block[column], mean))
+
+
 class _Functions(Continuous):
+    collapsing = ("sigma",)
     mean: Vec
     sigma: Vec
 
@@ -80,6 +89,9 @@ class Lognormal(Distribution):
         # The flag only saves work: it changes no value.
         moderate = abs(self.mean) + 9 * self.sigma < 700  # type: ignore[operator]
         return paired(_pair(self.mean, self.sigma, moderate=moderate), BOX_MULLER)
+
+    def _margin(self, is_dependent: bool) -> Margin:
+        return Margin(Form.SCORE, lambda column: _of_score(column, self.mean, self.sigma))
 
     def to_scipy(self) -> Frozen:
         return scipy_stats().lognorm(self.sigma, scale=np.exp(self.mean, dtype=float))

@@ -10,13 +10,16 @@ from numpy.typing import ArrayLike
 from ..core import array_functions
 from ..core.distribution import Distribution, Frozen, recipe_of, scipy_stats
 from ..core.draw import Draw
-from ..core.formula import Formula
+from ..core.formula import Formula, Int
+from ..core.functions.margins import Margin
+from ..core.points import Form
 from ..core.recipes import Recipe, paired
 from ..core.rules import NON_NEGATIVE, REAL, Choice, Reals
 from ..maths.chances import Chance, Scaled, Tail
 from ..maths.elementary import log_regular
 from ..maths.normal_tails import ROOT_TWO_PI, normal_score, normal_tail
 from ..maths.special import normal_quantile
+from ..runtime.nodes.blocks import Block, Stage
 from ..simd.flow import patch
 from ..simd.vec import F32, F64, Vec, copysign, fma, minimum, polynomial, sqrt
 from .location_scale import LocationScale
@@ -92,6 +95,11 @@ def _rescale(draw: Draw, z: Vec, loc: Vec, scale: Vec) -> Vec:
 _UNPAIRED = {"inversion": _inversion, "rejection": _rejection, "hastings": _hastings}
 
 
+@Stage
+def _of_score(block: Block, column: Int, loc: Vec, scale: Vec) -> None:
+    block[column] = fma(scale, block[column], loc)
+
+
 class NormalFunctions(LocationScale):
     def standard_density(self, z: Vec) -> Scaled:
         return Scaled.of(-0.5 * z * z, 1 / ROOT_TWO_PI)
@@ -145,6 +153,9 @@ class Normal(Distribution):
     def _density(self, x: np.ndarray) -> np.ndarray | float:
         z = (x - self.loc) / self.scale
         return array_functions.exp(-0.5 * z * z) / (self.scale * math.sqrt(2 * math.pi))
+
+    def _margin(self, is_dependent: bool) -> Margin:
+        return Margin(Form.SCORE, lambda column: _of_score(column, self.loc, self.scale))
 
     def to_scipy(self) -> Frozen:
         return scipy_stats().norm(self.loc, self.scale)

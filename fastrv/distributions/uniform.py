@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +13,9 @@ from ..compiler.paths import decline_if_compiling, refuse
 from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import quick
+from ..core.functions.margins import Margin
 from ..core.functions.stock import Continuous
+from ..core.points import Form
 from ..core.recipes import Recipe
 from ..core.rules import REAL, Reals, anywhere, is_scalar
 from ..maths.chances import Chance, Scaled, Tail
@@ -59,6 +63,10 @@ class _Functions(Continuous):
     low: Vec
     high: Vec
 
+    @classmethod
+    def is_ever_constant(cls, fields: Mapping[str, Any]) -> bool:
+        return bool(np.any(fields["low"] == fields["high"]))
+
     def support(self) -> tuple[Operand, Operand]:
         return self.low, self.high
 
@@ -104,6 +112,9 @@ class Uniform(Distribution):
         if dtype == F32 and anywhere(_has_no_float32, self.low, self.high):
             raise ValueError("for dtype float32, [low, high) must hold a float32 and fit its range")
         return _uniform(self.low, self.high, single=dtype == F32)
+
+    def _margin(self, is_dependent: bool) -> Margin | None:
+        return Margin(Form.UNIFORM) if (self.low, self.high) == (0, 1) else None
 
     def _density(self, x: np.ndarray) -> np.ndarray | float:
         return 1 / (self.high - self.low) if self.high > self.low else math.inf

@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from ..core.distribution import Distribution, borrowing, plan_of
 from ..core.rules import whole_number
+from ..designs.design import RANDOM_WORDS, Design, Rows, checked_request, warn_if_unbalanced
 from ..engines import Engine
 from ..engines.base import STREAM_LENGTH
 from ..host.float_mode import in_default_mode
@@ -186,6 +187,31 @@ class GeneratorBase(np.random.Generator):
             parameters are scalars.
         """
         return SAMPLE.call(self, self._cell, size, dtype, out, dist)
+
+    def design(self, dist: Distribution, n: int, method: str = "sobol") -> Design:
+        """Make a table of `n` rows that fill the space evenly, in constant time and memory.
+
+        It takes two positions, so each design is independent of the last.
+
+        Parameters
+        ----------
+        dist : Distribution
+            A univariate law with a known quantile, a `Joint`, a copula or a `MultivariateNormal`.
+        n : int
+            How many rows. For "sobol", at most 2**32, and best a power of two.
+        method : {"sobol", "lhs", "antithetic", "random"}
+            Scrambled Sobol points; a Latin hypercube; independent pairs of u and 1 - u; or
+            independent points. Each row by itself has exactly the law of `dist`.
+
+        Returns
+        -------
+        Design
+        """
+        request = checked_request(dist, n, method)
+        warn_if_unbalanced(*request[1:])
+        words = self.sample(RANDOM_WORDS, 2, dtype=np.uint64)
+        key = int.from_bytes(np.asarray(words, "<u8").tobytes(), "little")
+        return Design(Rows(*request, key), self._threads)
 
     def chunks(
         self,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .eigen import diagonalise
+from .eigen import diagonalise, product
 
 # The most that a Cholesky factor may miss a correlation by.
 _FIT = 1e-6
@@ -37,6 +37,20 @@ def repaired(cov: np.ndarray, rows: np.ndarray) -> np.ndarray:
             if least >= _ROUNDING or (deviations == deviations[0]).all():
                 return rows * deviations
         return _without_negative_part(cov)[0]
+
+
+def principal_components(rows: np.ndarray) -> np.ndarray:
+    """The factor `rows`, turned so that its rows are orthogonal and the longest comes first.
+
+    Eigenvectors of the covariance itself would lose the digits of its small variances.
+    """
+    with np.errstate(under="ignore"):
+        scaled, values = rows / (abs(rows).max() or 1.0), np.empty(len(rows))
+        gram = product(scaled, scaled.T.copy())
+        vectors = diagonalise(gram / (gram.max() or 1.0), values)
+    turned = product(vectors[np.argsort(-values, kind="stable")], rows.copy())
+    leading = np.take_along_axis(turned, abs(turned).argmax(axis=1)[:, None], axis=1)
+    return np.where(leading < 0, -turned, turned)
 
 
 def is_semidefinite(cov: np.ndarray, rows: np.ndarray, tol: float) -> bool:

@@ -26,6 +26,14 @@ def _combine(rows: np.ndarray, weights: np.ndarray, first: int, out: np.ndarray)
             out[j] += weight * row[j]
 
 
+@jit("float64[:, ::1], float64[:, ::1]")
+def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    out = np.zeros((len(a), b.shape[1]))
+    for i in range(len(a)):
+        _combine(b, a[i], 0, out[i])
+    return out
+
+
 @helper
 def _tridiagonalise(a: np.ndarray, basis: np.ndarray) -> None:
     d = len(a)

@@ -12,9 +12,10 @@ from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.functions.atoms import atoms, in_table_order
-from ..core.functions.evaluator import Evaluator, NoKnownFunctions
+from ..core.functions.evaluator import Evaluator
 from ..core.functions.methods import HasOwnPpf, checked_out, evaluator_of, hook_for
-from ..core.functions.nodes import Description
+from ..core.functions.nodes import Description, NoKnownFunctions
+from ..core.points import Points
 from ..core.recipes import Recipe, looked_up
 from ..core.rules import WEIGHTS, Choice, checked_probabilities
 from ..distributions.tabulated import alias_lookup
@@ -23,6 +24,7 @@ from ..host.forking import cached_property
 from ..maths.alias import alias_table
 from ..maths.cutpoints import guide_table, locate
 from ..runtime.layout import CHUNK, frozen_copy
+from ..runtime.nodes.narrowing import require_fit
 from ..simd.flow import Variable, while_any
 from ..simd.memory import Pointer
 from ..simd.vec import I64, Vec, constant
@@ -133,13 +135,20 @@ class Discrete(Distribution, HasOwnPpf):
         """
         if hook := hook_for(self, u):
             found: Any = hook(self, "ppf", u, out)
-            return found if self.dtype.kind == "f" else found.astype(int)
+            return (
+                found
+                if self.dtype.kind == "f"
+                else found.astype(bool if self.dtype == bool else int)
+            )
         chances = np.maximum(checked_probabilities(u), TINIEST, dtype=float)
         index = np.searchsorted(self._cdf, chances)
         found = index if self.values is None else self.values[index]
         if out is None:
             return found
-        np.copyto(checked_out(out, chances.shape, self.dtype), found)
+        target = checked_out(out, chances.shape, self.dtype)
+        if target.dtype.kind in "iu" and chances.size:
+            require_fit("these quantiles", int(np.min(found)), int(np.max(found)), target.dtype)
+        np.copyto(target, found)
         return out
 
     @cached_property
@@ -158,6 +167,24 @@ class Discrete(Distribution, HasOwnPpf):
             indices = _sequential(_cumulative(self._scaled()[order]), chunk=prompt)
             values = order if values is None else values[order]
         return indices if values is None else looked_up(indices, values)
+
+    @cached_property
+    def _ranked(self) -> tuple[Discrete, np.ndarray]:
+        """The law of a value's place, and the values by place. Text keeps the table's order."""
+        values = np.arange(len(self.weights)) if self.values is None else self.values
+        is_ordered = values.dtype.kind in "biufmM"
+        order = np.argsort(values, kind="stable") if is_ordered else slice(None)
+        return Discrete(self.weights[order]), values[order]
+
+    @property
+    def n_uniforms(self) -> int:
+        return 1
+
+    def _from_points(self, points: Points, dtype: np.dtype) -> Recipe:
+        if self.values is None:
+            return super()._from_points(points, dtype)
+        places, values = self._ranked
+        return looked_up(places._from_points(points, I64), values)
 
     def _atoms(self) -> tuple[np.ndarray, np.ndarray]:
         """The values that can occur, and their weights."""

@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, Frozen, recipe_of
 from ..core.functions.combinations import Widened
 from ..core.functions.evaluator import Evaluator
+from ..core.functions.margins import Margin
 from ..core.functions.methods import HasOwnPpf
 from ..core.functions.nodes import Description
 from ..core.pickling import remade_by_pickle
+from ..core.points import Form
 from ..core.recipes import Recipe, in_python
 from ..core.rules import Rule
 from ..distributions.uniform import Uniform
@@ -209,6 +211,25 @@ class Inversion(Distribution):
             raise TypeError("this Inversion has no known law: its function turns round too often")
         return Image(self._function, self._runs, low, high)
 
+    def _margin(self, is_dependent: bool) -> Margin | None:
+        """A falling function takes the other side's chance, so that its values rise."""
+        recipe_of(self)  # it refuses a function that was cut to integers
+        runs = self._runs or []
+        if len(runs) != 1 and is_dependent:
+            raise ValueError(
+                "the function of this Inversion both rises and falls, so it would not keep a "
+                "copula's dependence: give the quantile function, or use Inversion.from_cdf"
+            )
+        sign = -1 if len(runs) == 1 and not runs[0].is_rising else 1
+        least = min(runs[0].u[0], 2.0**-53) if runs else 2.0**-53
+
+        def quantile(signed: np.ndarray) -> np.ndarray:
+            u = sign * signed
+            return self._function(np.where(u < 0, 1 + u, u).clip(least, 1 - 2.0**-53))
+
+        is_compiled = isinstance(self._arguments["ppf"], Compiled)
+        return Margin(Form.SIGNED, function=quantile, calls_user=not is_compiled)
+
     def _cdf(self, x: np.ndarray) -> np.ndarray:
         low, step = np.zeros(x.size), 0.5
         while step >= 2.0**-53:
@@ -282,6 +303,9 @@ class InverseTable(Inversion, HasOwnPpf):
 
     def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         return self._inverse.recipe()
+
+    def _margin(self, is_dependent: bool) -> None:
+        return None
 
     def _image(self, low: float, high: float) -> None:
         return None

@@ -134,7 +134,7 @@ class Pointer:
         if indices.lanes == 1:
             return [self.load(indices * ROW_LENGTH + j) for j in range(ROW_LENGTH)]
         rows = [self.load(index, ROW_LENGTH) for index in _scalars(indices * ROW_LENGTH)]
-        blocks = [_transpose(rows[i : i + ROW_LENGTH]) for i in range(0, len(rows), ROW_LENGTH)]
+        blocks = [transposed(rows[i : i + ROW_LENGTH]) for i in range(0, len(rows), ROW_LENGTH)]
         return [concatenate(column) for column in zip(*blocks, strict=True)]
 
 
@@ -151,7 +151,7 @@ def _scalars(indices: Vec) -> list[Vec]:
     return [spilled.load(lane) for lane in range(indices.lanes)]
 
 
-def _transpose(rows: list[Vec]) -> list[Vec]:
+def transposed(rows: list[Vec]) -> list[Vec]:
     size = len(rows)
     rows = list(rows)
     for step in (1, 2, 4):

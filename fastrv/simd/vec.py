@@ -294,3 +294,11 @@ def multiply_wide(a: Vec, b: Vec) -> tuple[Vec, Vec]:
 
 def trailing_zeros(x: Vec) -> Vec:
     return x.holding(builder().cttz(x.value, ir.IntType(1)(0)))
+
+
+def fold(x: Vec, combine: Callable[[Vec, Vec], Vec]) -> Vec:
+    """All lanes as one scalar, for an operation whose order does not matter."""
+    while x.lanes > 2:
+        half = x.lanes // 2
+        x = combine(shuffle(x, x, range(half)), shuffle(x, x, range(half, 2 * half)))
+    return first_lane(combine(x, shuffle(x, x, [1, 0])))

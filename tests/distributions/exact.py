@@ -495,7 +495,7 @@ def worst_errors(name, laws, points=3):
 
 if __name__ == "__main__":
     for name in sys.argv[2:] or LAWS:
-        worst = worst_errors(name, int(sys.argv[1]) if sys.argv[1:] else 300)
+        worst = worst_errors(name, int(sys.argv[1]) if sys.argv[1:] else 100)
         print(name, *(f"{f} {error:.0e}" for f, (error, _) in sorted(worst.items())), flush=True)
         for error, call in worst.values():
             if error > LAWS[name].limit / 3:

@@ -254,3 +254,74 @@ def test_a_rescaled_law_against_mpmath(rng):
         assert f.check(x := rng.sample(dist, 10**5), dist) and not f.check(
             x + (x > 0.5) - (x < -4), dist
         )
+
+
+@pytest.mark.parametrize(
+    "peaked", [f.Beta(2, 0.05), f.Beta(0.5, 0.5), f.Gamma(0.01) + 1, f.Normal(1, 1e-18)], ids=repr
+)
+def test_a_mixtures_quantile_passes_a_pole(peaked):
+    law = f.Mixture([peaked, f.Normal(-3), f.Uniform(-1, 9)], [2, 1, 1])
+    x = law.ppf(u := np.arange(1, 1000) / 1000)
+    reach = 4 * abs(np.spacing(x))
+    assert (law.cdf(x - reach) <= u + 1e-13).all() and (law.cdf(x + reach) >= u - 1e-13).all()
+
+
+@pytest.mark.parametrize(
+    "zero",
+    [f.Normal(0, 0), f.Exponential(0), f.Uniform(0, 0), f.Gamma(0), f.Gamma([2], [0]), f.Weibull(0)]
+    + [f.Rayleigh(0), f.Laplace(0, 0), f.Lognormal(0, 0) - 1, f.Gumbel(0, 0), f.Logistic(0, 0)],
+    ids=repr,
+)
+def test_a_scale_of_0_is_an_atom_in_a_composite(zero):
+    assert (3 - zero).cdf(3) == 1 and (3 - zero).sf(3) == 0 and (3 - zero).cdf(2.9) == 0
+    for sign in 1, -1:
+        law = f.Truncated(sign * f.Mixture([zero, f.Uniform(-1, 1)], [1, 2]), [0.0], 1)
+        assert law.cdf(0) == pytest.approx(0.5) and law.ppf(0.4) == 0
+        assert law.ppf(0.75) == pytest.approx(0.5)
+
+
+def test_a_pole_at_the_lower_bound_is_no_atom():
+    law = f.Truncated(f.Mixture([f.Beta(2, 0.05), f.Uniform(2, 3)], [1, 1]), [1.0], 5)
+    assert law.cdf(1.5) == 0 and law.pdf(2.5) == pytest.approx(1) and law.support[0] == 2
+    law = f.Truncated(f.Mixture([f.Normal(), f.Gamma(0.5)], [1, 1]), [0.0])
+    assert law.ppf(1e-17) == pytest.approx(math.pi * (0.75e-17) ** 2, rel=1e-12, abs=0)
+
+
+def test_an_array_truncation_of_a_truncated_table():
+    law = f.Truncated(f.Truncated(f.from_scipy(stats.norm()), 10), [10.05])
+    assert law.ppf(0.3) == pytest.approx(stats.truncnorm(10.05, INF).ppf(0.3), rel=1e-9)
+    counts, k = stats.poisson(3), np.arange(31, 34)
+    law = f.Truncated(f.Truncated(f.from_scipy(counts), 30), [31])
+    assert law.pmf(k) == pytest.approx(counts.pmf(k) / counts.sf(30), rel=1e-9)
+
+
+def test_a_tables_density_reaches_its_finite_ends():
+    law = f.from_scipy(stats.expon())
+    assert law.pdf([-1e-300, 0, 1e-15]) == pytest.approx([0, 1, 1], rel=1e-4)
+    expected = np.exp([0, -1]) / (1 - math.exp(-1))
+    assert f.Truncated(law, 2, 3).pdf([2, 3]) == pytest.approx(expected, rel=1e-4)
+    assert f.from_scipy(stats.gamma(3)).pdf(0) == 0
+
+
+def test_mirrored_counts_at_the_last_chances():
+    law = -f.Poisson(3)
+    assert -28 <= law.isf(1 - 2.0**-53) <= -25 and -300 < law.ppf(5e-324) < -200
+
+
+def test_no_truncated_mass_exceeds_1():
+    assert f.Truncated(f.Binomial(1, 1e-9), [1], 1).pmf(1) == 1
+
+
+def test_infinite_atoms_are_right_or_refused():
+    cured = f.Mixture([f.Discrete([1], [INF]), f.Exponential()], [1, 1])
+    assert cured.ppf([0.25, 0.75]) == pytest.approx([math.log(2), INF])
+    lowest = f.Discrete([1, 1], [-INF, 0])
+    assert lowest.cdf(-INF) == 0.5
+    for law in -cured, f.Mixture([lowest, f.Normal()], [1, 1]), 2 * lowest:
+        with pytest.raises(TypeError, match="-inf"):
+            law.cdf(0)
+
+
+def test_a_quantile_does_not_wrap_round_in_out():
+    with pytest.raises(ValueError, match="too narrow"):
+        f.Discrete([1], [300]).ppf([0.5], out=np.empty(1, "i1"))

@@ -31,7 +31,7 @@ LAYERS = [
     {"tracer"},
     {"tables"},
     {"methods", "transforms"},
-    {"streams", "native"},
+    {"streams", "native", "designs"},
     {"generator"},
     {"dask", "diagnostics", "plot", "random", "moved", "__init__"},
     {"cli", "__main__"},
@@ -106,7 +106,7 @@ def test_public_names():
         ],
         *["Discrete", "Inversion", "from_scipy", "Rejection", "Truncated", "Mixture", "Compound"],
         *["Convolution", "Transformed", "Conditional", "Stream", "Streams", "compiled", "formula"],
-        *["random", "Rescaled"],
+        *["random", "Rescaled", "Joint", "Design"],
     }
     vectors = {
         "Categorical",

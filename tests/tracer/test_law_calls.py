@@ -74,3 +74,12 @@ def test_rejection_is_native_on_every_stock_proposal(case):
     x = f.default_rng(1).sample(native, 3000)
     np.testing.assert_array_equal(x, f.default_rng(1).sample(plain, 3000))
     assert x.max() <= middle
+
+
+def test_what_python_refuses_or_types_otherwise():
+    with pytest.raises(ValueError, match="n must be a whole number"):
+        f.compiled(lambda x: f.Binomial(x, 0.5).cdf(1.0))(np.array([2.5]))
+    with pytest.raises(TypeError, match="law's own functions"):
+        f.compiled(lambda x: f.Truncated(f.Gamma(2), x).cdf(3.0))(np.ones(2))
+    coin = f.Discrete([1, 1], [False, True])
+    assert f.compiled(lambda u: ~coin.ppf(u))(np.array([0.2, 0.8])).tolist() == [True, False]

@@ -32,26 +32,31 @@ class Listing(Record):
     guide: Vec
 
 
-def _listed(listing: Listing, chance: Chance) -> Vec:
+def _listed(listing: Listing, chance: Chance, is_upper: Vec) -> Vec:
     key = where(chance.is_upper, -chance.value, chance.value)
     is_covered = (key > listing.least.view(F64)) & (key <= listing.greatest.view(F64))
     is_covered &= (chance.value > 0.0) & (chance.value < 1.0)
     key = where(is_covered, key, listing.least.view(F64))
-    cell = (where(chance.is_upper, key + 1.0, key) * listing.cells.view(F64)).to(I32)
+    cell = (where(is_upper, key + 1.0, key) * listing.cells.view(F64)).to(I32)
     at = Locals(index=Pointer(listing.guide, I32).gather(cell))
     with while_any(lambda: Pointer(listing.keys, F64).gather(at.index) < key) as is_behind:
         at.index += is_behind.to(I32)
     return only(is_covered, at.index.to(F64) + listing.first.view(F64))
 
 
-def _quantile(law: Part, u: Vec, is_upper: Vec) -> Vec:
-    chance = Chance.of(only((u >= 0.0) & (u <= 1.0), u + 0.0), is_upper.spread(u.lanes))
+def listed_quantile(law: Part, chance: Chance, is_upper: Vec) -> Vec:
+    """It uses the listing of one side, if there is one. The law itself serves the other lanes."""
     listing = where(is_upper, law.header.upper_listing, law.header.lower_listing)
-    found = Locals(x=u.full(math.nan))
+    found = Locals(x=chance.value.full(math.nan))
     with if_any(listing != 0):
-        found.x = _listed(Listing(listing), chance)
+        found.x = _listed(Listing(listing), chance, is_upper)
     is_left = (found.x != found.x) & (chance.value == chance.value)
     return patch(found.x, is_left, lambda: law.quantile(chance.only(is_left)))
+
+
+def _quantile(law: Part, u: Vec, is_upper: Vec) -> Vec:
+    chance = Chance.of(only((u >= 0.0) & (u <= 1.0), u + 0.0), is_upper.spread(u.lanes))
+    return listed_quantile(law, chance, is_upper)
 
 
 @routine

@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 from ...compiler.paths import decline_if_compiling, refuse
 from ...compiler.stand_ins import Array
 from ...core.distribution import Distribution, Frozen, recipe_of, scipy_stats
+from ...core.points import Points
 from ...core.recipes import Recipe, in_rows, mapped
 from ...core.rules import NON_NEGATIVE, Choice, Rule, Unchecked, caller_level
 from ...host.float_mode import in_default_mode
+from ...host.forking import cached_property
 from ...maths.cholesky import factor_transposed, is_finite_and_symmetric
-from ...maths.covariance import is_semidefinite, repaired
+from ...maths.covariance import is_semidefinite, principal_components, repaired
 from ..normal import Normal
 
 _NOT_SEMIDEFINITE = "covariance is not symmetric positive-semidefinite."
@@ -145,6 +147,17 @@ class MultivariateNormal(Distribution):
 
     def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
         return mapped(in_rows(recipe_of(Normal()), self.mean.size), self.mean, self._rows)
+
+    @property
+    def n_uniforms(self) -> int:
+        return self.mean.size
+
+    @cached_property
+    def _components(self) -> np.ndarray:
+        return principal_components(self._rows)
+
+    def _from_points(self, points: Points, dtype: np.dtype) -> Recipe:
+        return points.combined(self.mean, self._components).recipe()
 
     def to_scipy(self) -> Frozen:
         return scipy_stats().multivariate_normal(self.mean, self.cov, allow_singular=True)

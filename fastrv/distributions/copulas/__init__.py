@@ -1,0 +1,1 @@
+"""Copulas: laws on the open unit cube whose every coordinate is uniform."""
