@@ -21,6 +21,7 @@ TARGET_TABLES = {
     "ppf": "Quantiles, scalar parameters",
     "cdf": "CDFs, scalar parameters",
     "functions": "Other quantiles, and truncation by arrays",
+    "designs": "Designs and correlated inputs",
     "compiled": "Your own functions, compiled, and mixtures",
     "own": "Own samplers and other methods",
     "scalar": "Against NumPy, scalar parameters",

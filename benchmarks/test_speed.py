@@ -5,6 +5,7 @@ import time
 import pytest
 
 from .comparisons import COMPARISONS, SYSTEM
+from .designs import DESIGNS
 from .functions import FUNCTIONS
 from .jitted import JITTED
 from .own_code import OWN_CODE
@@ -27,7 +28,8 @@ def _turn(call):
 
 @pytest.mark.parametrize(
     "contest",
-    PEERS + FUNCTIONS + OWN + LAWS + CALLS + PROGRAMS + JITTED + OWN_CODE + COMPARISONS + SYSTEM,
+    [*PEERS, *FUNCTIONS, *DESIGNS, *OWN, *LAWS, *CALLS, *PROGRAMS, *JITTED, *OWN_CODE]
+    + [*COMPARISONS, *SYSTEM],
     ids=lambda c: f"{c.table}:{c.name}",
 )
 def test_contest(contest, benchmark):

@@ -9,10 +9,11 @@ from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.functions.nodes import Derived
-from ..core.functions.stock import Continuous
+from ..core.functions.pieces import Solver
+from ..core.functions.stock import ByPieces
 from ..core.recipes import Recipe
 from ..core.rules import POSITIVE, Reals
-from ..maths.chances import Chance, Scaled, Tail
+from ..maths.chances import Scaled, Tail
 from ..maths.elementary import exp
 from ..maths.incomplete_beta import (
     Share,
@@ -47,10 +48,9 @@ def _beta(draw: Draw, a: Vec, b: Vec, *, boost: bool) -> Vec:
     return patch(plain, (a < 1.0) | (b < 1.0), boosted) if boost else plain
 
 
-class ByTwoShapes(Continuous, is_abstract=True):
+class ByTwoShapes(ByPieces, is_abstract=True):
     """For the laws that are a function of a beta variate."""
 
-    has_pieces = True
     a: Derived
     b: Derived
 
@@ -64,9 +64,9 @@ class ByTwoShapes(Continuous, is_abstract=True):
     def peak(self) -> Vec:
         return self.kept(1, lambda: beta_peak(self.a, self.b))
 
-    def log_odds(self, chance: Chance) -> Vec:
+    def solver(self) -> Solver:
         peak = self.peak()
-        return self.by_pieces(chance, lambda p, z: beta_log_odds(self.a, self.b, peak, p))[0]
+        return lambda chance, z: beta_log_odds(self.a, self.b, peak, chance)
 
 
 class _Functions(ByTwoShapes):
@@ -82,10 +82,10 @@ class _Functions(ByTwoShapes):
     def tail_inside(self, x: Vec) -> Tail:
         return beta_tail(self.a, self.b, self.peak(), Share.of(x))
 
-    def quantile_inside(self, chance: Chance) -> Vec:
-        odds = exp(-abs(log_odds := self.log_odds(chance)))
+    def from_solved(self, y: Vec, z: Vec) -> Vec:
+        odds = exp(-abs(y))
         smaller = odds / (1.0 + odds)
-        return where(log_odds > 0.0, 1.0 - smaller, smaller)
+        return where(y > 0.0, 1.0 - smaller, smaller)
 
 
 class Beta(Distribution):

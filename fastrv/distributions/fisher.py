@@ -13,7 +13,7 @@ from ..core.formula import Formula
 from ..core.recipes import Recipe
 from ..core.rules import POSITIVE, Reals
 from ..host.float_mode import TINIEST
-from ..maths.chances import Chance, Scaled, Tail, standardised
+from ..maths.chances import Scaled, Tail, standardised
 from ..maths.elementary import exp, log, log_regular
 from ..maths.incomplete_beta import Share, beta_tail
 from ..simd.flow import patch
@@ -72,8 +72,8 @@ class _Functions(ByTwoShapes):
     def tail_inside(self, x: Vec) -> Tail:
         return beta_tail(self.a, self.b, self.peak(), share_of_ratio(x, self.a, self.b))
 
-    def quantile_inside(self, chance: Chance) -> Vec:
-        return Scaled(self.log_odds(chance), self.b / self.a).value()
+    def from_solved(self, y: Vec, z: Vec) -> Vec:
+        return Scaled(y, self.b / self.a).value()
 
 
 class F(Distribution):

@@ -15,10 +15,11 @@ from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.functions.nodes import Derived
-from ..core.functions.stock import Continuous
+from ..core.functions.pieces import Solver
+from ..core.functions.stock import ByPieces
 from ..core.recipes import Recipe
 from ..core.rules import NON_NEGATIVE, POSITIVE, Reals, Rule
-from ..maths.chances import Chance, Scaled, Tail, standardised
+from ..maths.chances import Scaled, Tail, standardised
 from ..maths.elementary import exp, log, log1p, log_regular
 from ..maths.gamma_function import log_peak
 from ..maths.incomplete_gamma import (
@@ -115,8 +116,7 @@ def gamma(shape: Reals, scale: Reals) -> Recipe:
     return _gamma(shape, scale, boost=needs_boost(shape))
 
 
-class _ByShape(Continuous, is_abstract=True):
-    has_pieces = True
+class _ByShape(ByPieces, is_abstract=True):
     shape: Derived
 
     def log_density(self, x: Vec, log_x: Vec) -> Vec:
@@ -126,9 +126,9 @@ class _ByShape(Continuous, is_abstract=True):
     def peak(self) -> Vec:
         return self.kept(1, lambda: log_peak(self.shape))
 
-    def log_quantile(self, chance: Chance) -> Vec:
+    def solver(self) -> Solver:
         peak = self.peak()
-        return self.by_pieces(chance, lambda p, z: log_gamma_quantile(self.shape, peak, p))[0]
+        return lambda chance, z: log_gamma_quantile(self.shape, peak, chance)
 
 
 class _Scaled(_ByShape, is_abstract=True):
@@ -144,8 +144,8 @@ class _Scaled(_ByShape, is_abstract=True):
     def tail_inside(self, x: Vec) -> Tail:
         return gamma_tail(self.shape, *standardised(x, self.scale), self.peak())
 
-    def quantile_inside(self, chance: Chance) -> Vec:
-        return Scaled(self.log_quantile(chance), self.scale).value()
+    def from_solved(self, y: Vec, z: Vec) -> Vec:
+        return Scaled(y, self.scale).value()
 
 
 class _Functions(_Scaled):
@@ -170,8 +170,8 @@ class _LogFunctions(_ByShape):
     def tail_inside(self, x: Vec) -> Tail:
         return gamma_tail(self.shape, exp(x), x, self.peak())
 
-    def quantile_inside(self, chance: Chance) -> Vec:
-        return self.log_quantile(chance)
+    def from_solved(self, y: Vec, z: Vec) -> Vec:
+        return y
 
 
 class Gamma(Distribution):

@@ -19,8 +19,9 @@ from ..core.distribution import Distribution, Frozen, recipe_of, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..core.functions.nodes import Derived
+from ..core.functions.pieces import Solver
 from ..core.functions.solving import solve
-from ..core.functions.stock import Continuous
+from ..core.functions.stock import ByPieces
 from ..core.recipes import Recipe
 from ..core.rules import NON_NEGATIVE, POSITIVE, Reals
 from ..maths.chances import Chance, Scaled, Tail, log_add, only, standardised
@@ -69,10 +70,10 @@ def _f(draw: Draw, arrival: Vec, dfnum: Vec, dfden: Vec, nonc: Vec, *, boost: bo
     return variance_ratio(x, y, boost)
 
 
-class _PoissonMixture(Continuous, is_abstract=True):
+class _PoissonMixture(ByPieces, is_abstract=True):
     """A central law whose first shape `a` grows by a Poisson count with mean `rate`."""
 
-    has_pieces, tolerance = True, 2e-11
+    tolerance = 2e-11
     a: Derived
     rate: Derived
 
@@ -126,12 +127,15 @@ class _PoissonMixture(Continuous, is_abstract=True):
         total = self._log_sum(x, lambda shape, x: self.central_tail(shape, x).log(is_upper))
         return Tail(Scaled.of(total), is_upper)
 
-    def quantile_inside(self, chance: Chance) -> Vec:
+    def solver(self) -> Solver:
         def log_quantile(chance: Chance, z: Vec) -> Vec:
             guess = self.mean() * exp(z / sqrt(self.a + self.rate + 1.0))
             return log(solve(self.itself, chance, guess, 0.0, math.inf))
 
-        return exp(self.by_pieces(chance, log_quantile)[0])
+        return log_quantile
+
+    def from_solved(self, y: Vec, z: Vec) -> Vec:
+        return exp(y)
 
 
 def _positive_root(linear: Vec, root_of_constant: Vec) -> Vec:

@@ -13,14 +13,15 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
-from ..core.functions.stock import Continuous
+from ..core.functions.pieces import Solver
+from ..core.functions.stock import ByPieces
 from ..core.rules import POSITIVE, Reals
 from ..maths.chances import Chance, Scaled, Tail, everywhere
 from ..maths.elementary import SMALLEST_NORMAL, circle_coordinate, exp, expm1, log, log1p
 from ..maths.incomplete_beta import Share, beta_log_odds, beta_peak, beta_tail
 from ..maths.normal_tails import normal_score
 from ..simd.flow import patch
-from ..simd.vec import Vec, clamp, fma, minimum, sqrt, where
+from ..simd.vec import Vec, clamp, copysign, fma, minimum, sqrt, where
 from .gamma import capped
 
 
@@ -34,10 +35,9 @@ def _student(draw: Draw, df: Vec) -> Vec:
     return radius * circle_coordinate(draw.word())
 
 
-class _Functions(Continuous):
+class _Functions(ByPieces):
     """df / (df + t**2) is a beta variate with shapes df / 2 and 1 / 2."""
 
-    has_pieces = True
     df: Vec
 
     def derive(self) -> None:
@@ -65,7 +65,7 @@ class _Functions(Continuous):
         both = beta_tail(*self._shapes(), self._share(x)).side(everywhere(False, x))
         return Tail(Scaled(both.exponent, 0.5 * both.factor), x > 0.0)
 
-    def quantile_inside(self, chance: Chance) -> Vec:
+    def solver(self) -> Solver:
         shapes = self._shapes()
 
         def log_over_score(chance: Chance, z: Vec) -> Vec:
@@ -74,8 +74,10 @@ class _Functions(Continuous):
             both = chance.doubled()._replace(is_upper=everywhere(False, z)).smaller()
             return fma(beta_log_odds(*shapes, both), -0.5, log(sqrt(self.df) / abs(z)))
 
-        stretch, z = self.by_pieces(chance, log_over_score)
-        return where(z == 0.0, 0.0, chance.signed(Scaled(stretch, abs(z)).value()))
+        return log_over_score
+
+    def from_solved(self, y: Vec, z: Vec) -> Vec:
+        return where(z == 0.0, 0.0, copysign(Scaled(y, abs(z)).value(), z))
 
 
 class StandardT(Distribution):

@@ -14,8 +14,9 @@ from ..compiler.subroutines import subroutine
 from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.pieces import Solver
 from ..core.functions.solving import solve
-from ..core.functions.stock import Continuous
+from ..core.functions.stock import ByPieces
 from ..core.rules import NON_NEGATIVE, Reals, Rule
 from ..maths.chances import Chance, Scaled, Tail
 from ..maths.elementary import HALF_PI, HALF_PI_REST, atan, circle_point, exp, sincos_turns
@@ -64,10 +65,10 @@ def _falling_arc(kappa: Vec, start: Vec, length: Vec) -> Scaled:
     return Scaled(-2.0 * kappa * first * first, length * mean_of(height, 24, kappa))
 
 
-class _Functions(Continuous):
+class _Functions(ByPieces):
     """On [-pi, pi], where the values lie, whatever the mode."""
 
-    has_pieces, tolerance = True, 1e-11
+    tolerance = 1e-11
     mu: Vec
     kappa: Vec
 
@@ -102,12 +103,15 @@ class _Functions(Continuous):
         is_upper = upper.log() < lower.log()
         return Tail(lower.unless(is_upper, upper).over(Scaled.of(0.0, self._total())), is_upper)
 
-    def quantile_inside(self, chance: Chance) -> Vec:
+    def solver(self) -> Solver:
         def quantile(chance: Chance, z: Vec) -> Vec:
             guess = _wrap(self.mu) + z / sqrt(self.kappa + 1.0)
             return solve(self.itself, chance, guess, -math.pi, math.pi)
 
-        return self.by_pieces(chance, quantile)[0]
+        return quantile
+
+    def from_solved(self, y: Vec, z: Vec) -> Vec:
+        return y
 
 
 class Vonmises(Distribution):

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.pieces import Solver
 from ..core.functions.solving import solve
-from ..core.functions.stock import Continuous
+from ..core.functions.stock import ByPieces
 from ..core.rules import POSITIVE, Reals
 from ..host.float_mode import TINIEST
 from ..maths.chances import Chance, Scaled, Tail, only
@@ -50,8 +51,7 @@ def _mills_gap(low: Vec, width: Vec) -> Vec:
     return patch(gap, width < 0.1 * maximum(low, 1.0), lambda: width * mean_of(steepness, 6, low))
 
 
-class _Functions(Continuous):
-    has_pieces = True
+class _Functions(ByPieces):
     mean: Vec
     scale: Vec
 
@@ -81,7 +81,7 @@ class _Functions(Continuous):
             Scaled(-0.5 * z * z, where(abs(z) < math.inf, factor, 1.0) / ROOT_TWO_PI), is_upper
         )
 
-    def quantile_inside(self, chance: Chance) -> Vec:
+    def solver(self) -> Solver:
         def log_quantile(chance: Chance, z: Vec) -> Vec:
             # Where the first of the cdf's two terms would give it.
             y = z * z * (0.5 * (self.mean / self.scale))
@@ -89,7 +89,10 @@ class _Functions(Continuous):
             guess = where(z > 0.0, self.mean * r, self.mean / r)
             return log(solve(self.itself, chance, guess, 0.0, math.inf))
 
-        return exp(self.by_pieces(chance, log_quantile)[0])
+        return log_quantile
+
+    def from_solved(self, y: Vec, z: Vec) -> Vec:
+        return exp(y)
 
 
 class Wald(Distribution):

@@ -76,4 +76,5 @@ class Joint(Distribution):
         return with_margins(coupled, self._margins, dtype)
 
     def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
-        return self._from_points(random_points(self.n_uniforms), dtype)
+        points = self.copula._random_points() if self.copula else random_points(len(self.margins))
+        return self._from_points(points, dtype)

@@ -123,8 +123,9 @@ class Vec:
         return Vec(builder().shuffle_vector(first, empty, zeros), self.dtype, lanes)
 
     def view(self, dtype: np.dtype) -> Vec:
-        """The same bits as another dtype of equal width."""
-        return Vec(builder().bitcast(self.value, llvm_type(dtype, self.lanes)), dtype, self.lanes)
+        """The same bits as another dtype. A wider one joins lanes, the first lowest."""
+        lanes = self.lanes * self.dtype.itemsize // dtype.itemsize
+        return Vec(builder().bitcast(self.value, llvm_type(dtype, lanes)), dtype, lanes)
 
     def to(self, dtype: np.dtype) -> Vec:
         """Convert. A float must lie in the range of the integer dtype that it becomes."""

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from ...compiler.routine import call
 from ...runtime.batch import Batch
 from ...runtime.job import FAULT
 from ...runtime.nodes.blocks import Block, Stage, Task
@@ -35,6 +36,8 @@ class Margin(NamedTuple):
     function: Callable[[np.ndarray], np.ndarray] | None = None
     calls_user: bool = False
     is_count: bool = False
+    # A quicker task, if the points are normal scores already.
+    of_score: Callable[[int], Task] | None = None
 
 
 @runtime_checkable
@@ -46,6 +49,11 @@ class HasOwnMargin(Protocol):
 @Stage
 def _smooth(block: Block, column: Int, law: Int) -> None:
     block[column] = Part(law, law).quantile(chance_of(block[column]))
+
+
+@Stage
+def _by_pieces(block: Block, column: Int, entry: Int, law: Int) -> None:
+    call(entry, law, block.address_of(column))
 
 
 @Stage
@@ -101,7 +109,14 @@ def margin_of(law: object, is_dependent: bool = False) -> Margin:
 
     if evaluator.calls_python:
         return Margin(Form.SIGNED, function=in_scipy, calls_user=True)
-    return own or Margin(Form.SIGNED, task, is_count=is_count)
+    functions: Any = getattr(law, "_functions", None)
+
+    def of_score(column: int) -> Task:
+        evaluator.load(PPF)
+        return _by_pieces(column, functions.at_scores.address, evaluator.words)
+
+    has_scores = hasattr(functions, "at_scores") and not functions.is_ever_constant(vars(law))
+    return own or Margin(Form.SIGNED, task, None, False, is_count, of_score if has_scores else None)
 
 
 def _too_large(dtype: np.dtype) -> str:
@@ -112,6 +127,8 @@ def with_margins(points: Points, margins: Sequence[Margin], dtype: np.dtype) -> 
     """`dtype` is that of the result. Only a lone column may be of integers."""
     floats = F32 if dtype == F32 else F64
     diagnosis, tasks = Diagnosis(errors=[(OverflowError, _too_large(floats))]), []
+    if points.form is Form.SCORE:
+        margins = [Margin(Form.SCORE, m.of_score) if m.of_score else m for m in margins]
     is_alike = len({margin.form for margin in margins}) == 1
     if is_alike:
         points = points.in_form(margins[0].form, floats)

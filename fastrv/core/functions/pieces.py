@@ -14,7 +14,7 @@ import numpy as np
 
 from ...compiler.routine import vector_lanes
 from ...maths.chances import Chance, only
-from ...maths.normal_tails import normal_score, normal_tail
+from ...maths.normal_tails import normal_tail
 from ...simd.flow import Locals, count_up, if_any, patch
 from ...simd.memory import ROW_LENGTH, Pointer, embedded, on_stack
 from ...simd.vec import F64, I32, I64, Vec, floor, fma, polynomial, where
@@ -71,13 +71,13 @@ def _build(row: Pointer, index: Vec, solver: Solver, tolerance: float) -> None:
 
 
 def through_pieces(
-    header: Header, chance: Chance, solver: Solver, tolerance: float
-) -> tuple[Vec, Vec]:
-    """``solver(chance, z)``, a smooth function of the normal score z, and that score."""
-    z, rows = normal_score(chance), Pointer(header.pieces, F64)
+    header: Header, z: Vec, chance: Callable[[], Chance], solver: Solver, tolerance: float
+) -> Vec:
+    """``solver(chance(), z)``, a smooth function of that chance's normal score z."""
+    rows = Pointer(header.pieces, F64)
     found = Locals(y=z.full(math.nan))
     with if_any(header.is_fixed != 0):
-        is_covered = (abs(z) < _HALF / _PER_UNIT) & (chance.value == chance.value)
+        is_covered = abs(z) < _HALF / _PER_UNIT
         place = floor(where(is_covered, z, 0.0) * _PER_UNIT)
         s, index = fma(z, 2.0 * _PER_UNIT, fma(place, -2.0, -1.0)), (place + _HALF).to(I32)
 
@@ -93,5 +93,5 @@ def through_pieces(
                 with if_any((cells := row.load(0, ROW_LENGTH)) != cells):
                     _build(row, own, solver, tolerance)
             found.y = evaluated()
-    is_left = ~(abs(found.y) < math.inf) & (chance.value == chance.value)
-    return patch(found.y, is_left, lambda: solver(chance.only(is_left), z)), z
+    is_left = ~(abs(found.y) < math.inf) & (z == z)
+    return patch(found.y, is_left, lambda: solver(chance().only(is_left), z))

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import reduce
 from operator import and_
 from typing import ClassVar
 
+from ...compiler.routine import Routine, routine
 from ...compiler.subroutines import VectorRows
 from ...maths.chances import Chance, Scaled, Tail, only
-from ...maths.normal_tails import normal_score
+from ...maths.normal_tails import normal_score, normal_tail
 from ...simd.flow import Locals, if_any, patch
 from ...simd.vec import Operand, Vec, align, clamp, floor, fma, sqrt, where
 from .nodes import Functions, Kind
@@ -82,8 +84,6 @@ class _Stock(Functions, is_abstract=True):
 
 class Continuous(_Stock, is_abstract=True):
     kind = Kind.SMOOTH
-    # How far a piece may lie from the exact route.
-    tolerance: ClassVar[float] = 2e-13
 
     def quantile_inside(self, chance: Chance) -> Vec:
         """For a chance of at most a half."""
@@ -104,10 +104,39 @@ class Continuous(_Stock, is_abstract=True):
             parts.append(Scaled(*rows.read(2)))
         return parts[0].plus(parts[1])
 
-    def by_pieces(self, chance: Chance, solver: Solver) -> tuple[Vec, Vec]:
-        """A costly ``solver(chance, z)`` of the `shapes` alone, and the normal score z."""
-        assert self.has_pieces
-        return through_pieces(self.itself.header, chance, solver, self.tolerance)
+
+class ByPieces(Continuous, is_abstract=True):
+    """A law whose costly quantile follows from a smooth function of the normal score."""
+
+    has_pieces = True
+    # How far a piece may lie from the exact route.
+    tolerance: ClassVar[float] = 2e-13
+    # ``at_scores(law, row)`` turns normal scores into quantiles, for a Gaussian copula.
+    at_scores: ClassVar[Routine]
+
+    def __init_subclass__(cls, is_abstract: bool = False) -> None:
+        def at_scores(address: Vec, row: Vec) -> None:
+            law, z = cls(address, address), VectorRows(row)[0]
+            x = law._at(z, lambda: Chance.scaled(*normal_tail(z)))
+            VectorRows(row).write([clamp(x, *law.support())])
+
+        super().__init_subclass__(is_abstract)
+        if not is_abstract:
+            cls.at_scores = routine(at_scores, f".{cls.__module__}.{cls.__qualname__}")
+
+    def solver(self) -> Solver:
+        """That function, as ``solver(chance, z)``. It may depend on the `shapes` alone."""
+        raise NotImplementedError
+
+    def from_solved(self, y: Vec, z: Vec) -> Vec:
+        raise NotImplementedError
+
+    def _at(self, z: Vec, chance: Callable[[], Chance]) -> Vec:
+        y = through_pieces(self.itself.header, z, chance, self.solver(), self.tolerance)
+        return self.from_solved(y, z)
+
+    def quantile_inside(self, chance: Chance) -> Vec:
+        return self._at(only(chance.value == chance.value, normal_score(chance)), lambda: chance)
 
 
 class Counts(_Stock, is_abstract=True):

@@ -22,6 +22,9 @@ class Copula(Distribution):
     def n_uniforms(self) -> int:
         return self._shared + self.event_shape[0]
 
+    def _random_points(self) -> Points:
+        return random_points(self.n_uniforms)
+
     def _coupled(self, points: Points) -> Points:
         """The coordinates as signed chances or scores, which keep the digits of both tails."""
         raise NotImplementedError
@@ -30,4 +33,4 @@ class Copula(Distribution):
         return self._coupled(points).in_form(Form.UNIFORM, dtype).recipe()
 
     def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
-        return self._from_points(random_points(self.n_uniforms), dtype)
+        return self._from_points(self._random_points(), dtype)

@@ -8,11 +8,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...core.distribution import recipe_of
 from ...core.draw import Draw
 from ...core.formula import Formula, Int
 from ...core.functions.margins import margin_of
 from ...core.pickling import Reduced
 from ...core.points import Form, Points, signed_tail
+from ...core.recipes import in_rows
 from ...core.rules import NON_NEGATIVE, Choice, Rule, require_scalar
 from ...host.float_mode import in_default_mode
 from ...maths.chances import Scaled, Tail, everywhere
@@ -23,6 +25,7 @@ from ...runtime.nodes.blocks import Block, Stage
 from ...simd.flow import count_up
 from ...simd.vec import Vec, fma
 from ..gamma import Loggamma
+from ..normal import Normal
 from .base import Copula
 from .correlation import checked_matrix, implied_by_ranks, report_change, unit_factor
 
@@ -75,6 +78,11 @@ class GaussianCopula(_Elliptical):
     def __init__(self, corr: ArrayLike, check_valid: str = "warn", tol: float = 1e-8) -> None:
         self._set(corr=checked_matrix("corr", corr), check_valid=check_valid, tol=tol)
         self._factorise()
+
+    def _random_points(self) -> Points:
+        """Normal pairs cost less than quantiles do."""
+        d = self.n_uniforms
+        return Points(d, source=in_rows(recipe_of(Normal()), d), form=Form.SCORE)
 
     @classmethod
     @in_default_mode

@@ -18,7 +18,7 @@ from ..layout import CHUNK
 from ..plan import Diagnosis, Plan
 from .rows import rows_in
 
-_SIDE = 8
+_SIDE, _MOST_FETCHED = 8, 16
 
 
 class Block(VectorRows):
@@ -125,11 +125,13 @@ def _fill(address: Vec, job_address: Vec, out: Vec) -> None:
                 block[-1] = Pointer(part.positions, I64).gather(within)
             with if_any(node.source != 0):
                 take_rows(block, drawn + 8 * i * k, k)
+            target = out + 8 * (low + i) * node.width
+            with count_up(0, minimum(node.width, _MOST_FETCHED)) as j:
+                (Pointer(target, F64) + j * lanes).prefetch(lanes)
             with count_up(0, node.length) as index:
                 item = _Item(node.items + index * _Item.size())
                 status = call(item.run, item.arguments, cells, count)
                 return_if(status != 0, status)
-            target = out + 8 * (low + i) * node.width
             transpose(
                 block.address_of(node.first), MAX_LANES, target, node.width, node.width, count
             )
