@@ -15,16 +15,22 @@ _CORR = 0.5 ** abs(np.arange(6)[:, None] - np.arange(6))
 _FACTOR = np.linalg.cholesky(_CORR).T
 
 
-def _points(law, method, d, theirs):
-    rng = f.default_rng(1, threads=1)
-    return {
-        FASTRV: lambda: rng.design(f.Joint([law()] * d), N // d, method)[:],
-        SCIPY: lambda: theirs(d, N // d),
-    }
+def _points(law, method, d, theirs, has_out=False):
+    rng, out = f.default_rng(1, threads=1), np.empty((N // d, d))
+
+    def ours():
+        design = rng.design(f.Joint([law()] * d), N // d, method)
+        return design.fill(out) if has_out else design[:]
+
+    return {FASTRV: ours, SCIPY: lambda: theirs(d, N // d)}
 
 
 def _sobol(d, n):
     return qmc.Sobol(d, seed=1).random(n)
+
+
+def _normals(d, n):
+    return special.ndtri(_sobol(d, n))
 
 
 def _latin(d, n):
@@ -65,9 +71,11 @@ def _inputs(is_student, is_sobol):
 
 _POINTS = {
     "Sobol uniforms, 8 columns": (2.5, f.Uniform, "sobol", 8, _sobol),
+    "Sobol uniforms, 8 columns, into `out`": (2.5, f.Uniform, "sobol", 8, _sobol, True),
     "Sobol uniforms, 256 columns": (2.5, f.Uniform, "sobol", 256, _sobol),
     "Latin hypercube uniforms, 8 columns": (4, f.Uniform, "lhs", 8, _latin),
-    "Sobol normals, 8 columns": (4, f.Normal, "sobol", 8, lambda *a: special.ndtri(_sobol(*a))),
+    "Sobol normals, 8 columns": (4, f.Normal, "sobol", 8, _normals),
+    "Sobol normals, 8 columns, into `out`": (4, f.Normal, "sobol", 8, _normals, True),
 }
 DESIGNS = [
     *(

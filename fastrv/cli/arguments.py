@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..core.distribution import Distribution, methods_of
+from ..designs.design import METHODS
 from ..engines import LCG, Engine, Philox, Xoshiro
 from ..generator import Generator
 from ..generator.docstrings import parameter_section
@@ -23,7 +24,7 @@ from .errors import UsageError, closest
 from .expression import is_expression, parse
 from .input import read_parameter
 from .sheets import Hints
-from .values import LAWS, count, integer, number_reader, numbers
+from .values import FILE, LAWS, count, integer, number_reader, numbers
 
 _ENGINES: dict[str, Callable[..., Engine]] = {
     "xoshiro": Xoshiro,
@@ -32,14 +33,13 @@ _ENGINES: dict[str, Callable[..., Engine]] = {
 }
 
 
-_FILE = re.compile(r".*\.(npy|csv|tsv|txt|parquet|pq)", re.IGNORECASE | re.DOTALL)
 # A parameter that has no rule is a vector, but for these.
-_AXES = {"cov": 2, "tol": 0}
+_AXES = {"corr": 2, "cov": 2, "tol": 0}
 
 
 def _typed_or_file(number: Callable[[str], float], text: str) -> object:
     """A file stays a name until the options that say how to read it are known."""
-    return Path(text) if _FILE.fullmatch(text) else numbers(number, text)
+    return Path(text) if FILE.fullmatch(text) else numbers(number, text)
 
 
 def parameters(law: type[Distribution]) -> dict[str, inspect.Parameter]:
@@ -76,6 +76,23 @@ class Parser(argparse.ArgumentParser):
 
     def add_threads_option(self) -> None:
         self.add_argument("--threads", type=count, help="the most threads to use")
+
+    def add_csv_options(self) -> None:
+        group = self.add_argument_group("for csv files that are ambiguous")
+        group.add_argument(
+            "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,"
+        )
+        group.add_argument(
+            "--header",
+            action=argparse.BooleanOptionalAction,
+            help="whether the first row holds names",
+        )
+
+    def add_design_options(self) -> None:
+        self.add_argument("--design", help=f"fill the space evenly: {', '.join(METHODS)}")
+        self.add_argument(
+            "--total", type=count, metavar="N", help="the rows of the whole design, for a shard"
+        )
 
     def add_parameters(self, law: type[Distribution]) -> None:
         group = self.add_argument_group("parameters")
@@ -126,13 +143,7 @@ def read_with_law(parser: Parser, arguments: list[str]) -> tuple[Namespace, Dist
     parser.add_stream_options()
     parser.add_argument("--dtype", help="float64, float32, or an integer type for counts")
     parser.add_threads_option()
-    group = parser.add_argument_group("for csv files that are ambiguous")
-    group.add_argument(
-        "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,"
-    )
-    group.add_argument(
-        "--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names"
-    )
+    parser.add_csv_options()
     if not arguments or arguments[0].startswith("-"):
         parser.prog += " DIST [--PARAM VALUE ...]"
         parser.epilog = (
@@ -144,7 +155,8 @@ def read_with_law(parser: Parser, arguments: list[str]) -> tuple[Namespace, Dist
         raise UsageError("name a distribution first; see `fastrv list`")
     if is_expression(arguments[0]):
         parser.prog += " EXPRESSION"
-        return parser.read(arguments[1:]), parse(arguments[0])
+        options = parser.read(arguments[1:])
+        return options, parse(arguments[0], hints=hints_of(options))
     name = closest("distribution", arguments[0], LAWS)
     law = LAWS[name]
     parser.prog += f" {name}"

@@ -1,11 +1,20 @@
 """The columns of `fastrv table`: their names, samplers and seeds."""
 
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from ..core.distribution import Distribution
+from ..distributions import GaussianCopula
+from ..methods.discrete import Discrete
+from ..methods.joint import Joint
 from .errors import UsageError
 from .expression import parse
+from .matrices import read_correlations
+from .sheets import Hints
+from .values import FILE
 
 # An LCG has no independent children.
 COLUMN_ENGINES = "xoshiro", "philox"
@@ -49,3 +58,34 @@ def named_samplers(arguments: Sequence[str]) -> list[tuple[str, Distribution, li
     if repeated := [name for name, times in uses.items() if times > 1]:
         raise UsageError(f"two columns are called {repeated[0]}")
     return found
+
+
+def joined_columns(
+    samplers: Sequence[tuple[str, Distribution]], copula: str | None, hints: Hints
+) -> tuple[Joint, Callable[[np.ndarray], list[np.ndarray]]]:
+    """One law for all columns, and what cuts its rows into columns of their own types."""
+    names, margins, tables = [name for name, _ in samplers], [], []
+    for name, dist in samplers:
+        if dist.event_shape:
+            raise UsageError(f"column {name}: with --copula or --design, it must be univariate")
+        places, values = dist._ranked if isinstance(dist, Discrete) else (dist, None)
+        margins.append(places)
+        tables.append(values)
+    try:
+        if copula and FILE.fullmatch(copula):
+            law: Distribution | None = GaussianCopula(read_correlations(copula, names, hints))
+        else:
+            law = None if copula is None else parse(copula, names, hints)
+        joint = Joint(margins, law)
+    except (TypeError, ValueError) as error:
+        named = re.sub(r"margins\[(\d+)]", lambda m: f"column {names[int(m[1])]}", str(error))
+        error.args = (named.replace("margins", "columns"),)
+        raise
+
+    def cut(rows: np.ndarray) -> list[np.ndarray]:
+        return [
+            x.astype(dist.dtype) if values is None else values[x.astype(np.intp)]
+            for x, dist, values in zip(rows.T, margins, tables, strict=True)
+        ]
+
+    return joint, cut

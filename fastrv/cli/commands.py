@@ -6,7 +6,7 @@ import itertools
 import math
 import os
 from argparse import Namespace
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -19,6 +19,7 @@ from ..compiler.routine import ROUTINES, Routine
 from ..core.distribution import Distribution, methods_of
 from ..core.formula import FORMULAS
 from ..core.functions.evaluator import applying
+from ..designs.design import METHODS
 from ..diagnostics.raw_words import raw_words
 from ..engines.base import STREAM_LENGTH
 from ..generator import Generator
@@ -35,10 +36,10 @@ from .arguments import (
     read_with_law,
     summary,
 )
-from .columns import COLUMN_ENGINES, named_samplers, names_of, spawn_key_of
+from .columns import COLUMN_ENGINES, joined_columns, named_samplers, names_of, spawn_key_of
 from .errors import UsageError, closest
 from .input import read_sample
-from .output import FORMATS, Field, destination, pick_format, rows_per_chunk, write_all
+from .output import FORMATS, Chunks, Field, destination, pick_format, rows_per_chunk, write_all
 from .values import LAWS, count
 
 if TYPE_CHECKING:
@@ -70,51 +71,91 @@ def _counted(chunks: Iterable[Sequence[np.ndarray]], bar: tqdm) -> Iterator[Sequ
 def _write(
     options: Namespace,
     name: str,
-    sources: Sequence[tuple[Generator, Distribution, list[str]]],
+    columns: Sequence[tuple[Distribution, list[str]]],
+    draw: Callable[[int], Chunks],
     dtype: str | None = None,
 ) -> None:
-    """Stream the samplers side by side, each from its generator and under its column names."""
+    """Stream the laws side by side, each under its names. `draw` takes the rows of a chunk."""
     fields = [
         Field(names, (options.size, *dist.event_shape), np.dtype(dtype or dist.dtype))
-        for _, dist, names in sources
+        for dist, names in columns
     ]
-    rows = rows_per_chunk(fields, name)
-    chunks = [
-        rng.chunks(dist, options.size, rows, dtype=dtype, copy=False) for rng, dist, _ in sources
-    ]
+    chunks = draw(rows_per_chunk(fields, name))
     with destination(options.output, binary=name != "csv") as file:
         announce_seed(options)
         with _progress(options.size, " rows", not file.isatty()) as bar:
-            FORMATS[name](file, _counted(zip(*chunks, strict=True), bar), fields)
+            FORMATS[name](file, _counted(chunks, bar), fields)
+
+
+def _design_rows(options: Namespace, rng: Generator, dist: Distribution) -> Distribution:
+    """The sampler whose positions are the rows of the design that the options ask for."""
+    method, end = closest("design", options.design, METHODS), options.start + options.size
+    is_loose_shard = options.start and options.total is None
+    if method == "lhs" and is_loose_shard:
+        raise UsageError("a Latin hypercube depends on its size: give every shard the same --total")
+    if options.total is not None and options.total < end:
+        raise UsageError(f"--total must be at least --start plus -n, which is {end}")
+    rng.seek(0)
+    total = 1 << (end - 1).bit_length() if is_loose_shard else options.total or end
+    rows = rng.design(dist, total, method)._rows
+    rng.seek(options.start)
+    return rows
+
+
+def _chunks(
+    options: Namespace, dist: Distribution, rows: int, spawn_key: tuple[int, ...] = ()
+) -> Iterator[np.ndarray]:
+    rng = make_generator(options, spawn_key)
+    if options.design is not None:
+        dist = _design_rows(options, rng, dist)
+    elif options.total is not None:
+        raise UsageError("--total goes with --design")
+    return rng.chunks(dist, options.size, rows, dtype=options.dtype, copy=False)
 
 
 def sample(arguments: list[str]) -> None:
     """Draw from a distribution, to a file or standard output."""
     parser = Parser("sample", sample.__doc__)
     parser.add_output_options(FORMATS)
+    parser.add_design_options()
     options, dist = read_with_law(parser, arguments)
-    name = pick_format(options.output, options.format)
-    source = make_generator(options), dist, names_of(dist, "value", "x")
-    _write(options, name, [source], options.dtype)
+    name, columns = (
+        pick_format(options.output, options.format),
+        [(dist, names_of(dist, "value", "x"))],
+    )
+    _write(options, name, columns, lambda rows: zip(_chunks(options, dist, rows)), options.dtype)
 
 
 def table(arguments: list[str]) -> None:
-    """Draw named, independent columns, to a file or standard output."""
+    """Draw named columns, independent or under a copula, to a file or standard output."""
     parser = Parser("table", table.__doc__)
     parser.add_argument(
         "columns", nargs="+", metavar="NAME=EXPRESSION", help="such as visits='Poisson(3)'"
     )
     parser.add_output_options(_TABLE_FORMATS)
+    parser.add_argument(
+        "--copula",
+        metavar="EXPRESSION",
+        help="such as 'ClaytonCopula(2, 3)' or 'GaussianCopula.from_spearman(ranks.csv)'",
+    )
+    parser.add_design_options()
     parser.add_stream_options(COLUMN_ENGINES)
     parser.add_threads_option()
+    parser.add_csv_options()
+    parser.set_defaults(dtype=None)
     options = parser.read(arguments)
     closest("engine for a table", options.engine, COLUMN_ENGINES)
     name = pick_format(options.output, options.format, _TABLE_FORMATS)
-    sources = [
-        (make_generator(options, spawn_key_of(column)), dist, names)
-        for column, dist, names in named_samplers(options.columns)
-    ]
-    _write(options, name, sources)
+    samplers = named_samplers(options.columns)
+
+    def draw(rows: int) -> Chunks:
+        if options.copula is None and options.design is None:
+            each = [_chunks(options, dist, rows, spawn_key_of(key)) for key, dist, _ in samplers]
+            return zip(*each, strict=True)
+        joint, cut = joined_columns([x[:2] for x in samplers], options.copula, hints_of(options))
+        return map(cut, _chunks(options, joint, rows))
+
+    _write(options, name, [x[1:] for x in samplers], draw)
 
 
 def check(arguments: list[str]) -> int:

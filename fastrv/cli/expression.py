@@ -5,29 +5,34 @@ from __future__ import annotations
 import argparse
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from inspect import Parameter
 from typing import NamedTuple, NoReturn
 
 from ..core.distribution import Distribution
 from ..methods.conditional import Compound
 from ..methods.convolution import Convolution
+from ..methods.joint import Joint
 from ..methods.mixture import Mixture
 from ..methods.rescaled import Rescaled
 from ..methods.truncated import Truncated
 from .errors import UsageError, suggestion
-from .values import LAWS, number_reader
+from .matrices import read_correlations
+from .sheets import Hints
+from .values import CORRELATIONS, LAWS, number_reader
 
 LONGEST, DEEPEST = 100_000, 32
 _CLASSES = {
     law.__name__: law
-    for law in (*LAWS.values(), Compound, Convolution, Mixture, Rescaled, Truncated)
+    for law in (*LAWS.values(), Compound, Convolution, Joint, Mixture, Rescaled, Truncated)
 }
+_NO_HINTS = Hints()
 _SPELLINGS = {name.lower(): law for name, law in _CLASSES.items()}
 _DIGITS = r"\d+(?:_\d+)*"
 _TOKEN = re.compile(
+    r"""(?P<file>(?<![^][(),=\s])[^][(),='"\s]+\.(?i:npy|csv|tsv|txt|parquet|pq)\b)|"""
     rf"(?P<number>[-+]?(?:(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+]?\d+)?|[iI]nf)(?![\w.]))"
-    r"""|(?P<name>[A-Za-z]\w*)|(?P<quoted>'[\w-]+'|"[\w-]+")|(?P<mark>[][(),=])|(?P<other>\S)""",
+    r"""|(?P<name>[A-Za-z]\w*(?:\.from_(?:spearman|kendall))?)|(?P<quoted>'[^']*'|"[^"]*")|(?P<mark>[][(),=])|(?P<other>\S)""",
     re.ASCII,
 )
 
@@ -45,12 +50,13 @@ def is_expression(text: str) -> bool:
     return not re.fullmatch(r"[\w-]*", text)
 
 
-def parse(text: str) -> Distribution:
+def parse(text: str, columns: Sequence[str] = (), hints: Hints = _NO_HINTS) -> Distribution:
+    """The labels of a file of correlations are matched to the `columns`."""
     if len(text) > LONGEST:
         raise UsageError(
             f"an expression may have at most {LONGEST:,} characters, got {len(text):,}"
         )
-    reader = _Reader(text)
+    reader = _Reader(text, lambda path: read_correlations(path, columns, hints))
     tree = reader.value(0)
     reader.expect("", "the end")
     if tree.kind != "call":
@@ -59,7 +65,8 @@ def parse(text: str) -> Distribution:
 
 
 class _Reader:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, read_file: Callable[[str], object]) -> None:
+        self._read_file = read_file
         tokens = [_Node(str(m.lastgroup), m[0], m.start()) for m in _TOKEN.finditer(text)]
         end = _Node("end", "", len(text))
         self._text, self._ahead = text, [end, end, *reversed(tokens)]
@@ -88,7 +95,7 @@ class _Reader:
         if token.kind == "name" and self._ahead[-1].text == "(":
             self._class_of(token)
             return token._replace(kind="call", items=self._items(self._ahead.pop(), ")", depth + 1))
-        if token.kind not in ("number", "name", "quoted"):
+        if token.kind not in ("number", "name", "quoted", "file"):
             self._unexpected(token, "a distribution, a number, a list or a method's name")
         return token
 
@@ -114,14 +121,19 @@ class _Reader:
         return tuple((key if isinstance(key, str) else None, item) for key, item in items.items())
 
     def _class_of(self, node: _Node) -> type[Distribution]:
-        if law := _SPELLINGS.get(node.text.replace("_", "").lower()):
+        if law := _SPELLINGS.get(node.text.partition(".")[0].replace("_", "").lower()):
             return law
         advice = suggestion(node.text[:50], _CLASSES) or "see `fastrv list`"
         self.refuse(node, f"unknown distribution {node.text[:50]!r} ({advice})")
 
     def build_call(self, node: _Node) -> Distribution:
         law = self._class_of(node)
-        signature = inspect.signature(law)
+        make: Callable[..., Distribution] = law
+        if method := node.text.partition(".")[2]:
+            make = getattr(law, method, None) or self.refuse(
+                node, f"{law.__name__} has no {method}"
+            )
+        signature = inspect.signature(make)
         try:
             given = signature.bind(
                 *(item for key, item in node.items if key is None),
@@ -134,7 +146,7 @@ class _Reader:
             for name, item in given.arguments.items()
         }
         try:
-            return law(**arguments)
+            return make(**arguments)
         except (ValueError, TypeError, OverflowError) as error:
             self.refuse(node, f"{law.__name__}: {error}")
 
@@ -156,8 +168,17 @@ class _Reader:
             return node.text.strip("'\"")
         if "Distribution" in kind:
             return self._each(node, "call", "a distribution, such as Normal(0, 1)", self.build_call)
+        if parameter.name in CORRELATIONS and node.kind in ("file", "quoted"):
+            return self._read_file(node.text[1:-1] if node.kind == "quoted" else node.text)
+        if parameter.name == "values" and any(item.kind == "quoted" for _, item in node.items):
+            return self._each(node, "quoted", "text in quotes, like the other values", self._words)
         number = number_reader(law, parameter)
         return self._each(node, "number", "a number or a list", lambda leaf: number(leaf.text))
+
+    def _words(self, node: _Node) -> str:
+        if not node.text.isprintable():
+            self.refuse(node, "text must be printable")
+        return node.text[1:-1]
 
     def _each(self, node: _Node, kind: str, wanted: str, build: Callable[..., object]) -> object:
         if node.kind == "list":

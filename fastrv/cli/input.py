@@ -83,20 +83,35 @@ def _load_npy(file: str | BinaryIO, source: str) -> np.ndarray:
         raise UsageError(f"{source} is not a .npy file of numbers: {error}") from None
 
 
-def _open(path: str, hints: Hints, axes: int | None) -> np.ndarray | Sheet | _Parquet:
-    source = "standard input" if path == "-" else path
+def _content(path: str) -> bytes:
+    """Of a large binary file, only the start."""
     try:
         if path == "-":
             if sys.stdin is None or sys.stdin.isatty():
                 raise UsageError("--input - needs data on standard input")
-            data = sys.stdin.buffer.read()
-        else:
-            with open(path, "rb") as file:
-                data = file.read(len(_NPY))
-                if not (os.path.isfile(path) and data.startswith((_NPY, _PARQUET))):
-                    data += file.read()
+            return sys.stdin.buffer.read()
+        with open(path, "rb") as file:
+            data = file.read(len(_NPY))
+            is_binary = os.path.isfile(path) and data.startswith((_NPY, _PARQUET))
+            return data if is_binary else data + file.read()
     except OSError as error:
-        raise UsageError(f"cannot read {source}: {error.strerror}") from None
+        raise UsageError(f"cannot read {_source(path)}: {error.strerror}") from None
+
+
+def _source(path: str) -> str:
+    return "standard input" if path == "-" else path
+
+
+def read_text(path: str) -> bytes | None:
+    """None if it is not a text file."""
+    data = _content(path)
+    return None if data.startswith((_NPY, _PARQUET, *_UNREADABLE)) else data
+
+
+def _open(
+    path: str, hints: Hints, axes: int | None, data: bytes | None = None
+) -> np.ndarray | Sheet | _Parquet:
+    source, data = _source(path), _content(path) if data is None else data
     binary = path if path != "-" and os.path.isfile(path) else io.BytesIO(data)
     if data.startswith(_NPY) or path.lower().endswith(".npy"):
         return _load_npy(binary, source)
@@ -146,14 +161,24 @@ def read_sample(path: str, column: str | None, hints: Hints, dtype: str | None) 
     return narrow if is_single else values
 
 
-def read_parameter(path: str, axes: int, hints: Hints) -> np.ndarray:
-    """`axes` is 1 for a vector and 2 for a matrix. Otherwise a lone row or column is a vector."""
-    table = _open(path, hints, axes)
+def read_named_matrix(
+    path: str, hints: Hints, axes: int = 2, data: bytes | None = None
+) -> tuple[list[str], np.ndarray]:
+    """The names of the columns, if the file has any, and the numbers."""
+    table = _open(path, hints, axes, data)
     if isinstance(table, np.ndarray):
-        return table
+        return [], table
     if not table.numeric:
         raise UsageError(f"{path} has no column of numbers")
-    matrix = table.read(sorted(table.numeric + table.text))
+    columns = sorted(table.numeric + table.text)
+    return [table.names[j] for j in columns], table.read(columns)
+
+
+def read_parameter(path: str, axes: int, hints: Hints) -> np.ndarray:
+    """`axes` is 1 for a vector and 2 for a matrix. Otherwise a lone row or column is a vector."""
+    names, matrix = read_named_matrix(path, hints, axes)
+    if not names:
+        return matrix
     if axes == 2 or 1 not in matrix.shape:
         return matrix
     return matrix.reshape(-1 if axes or matrix.size > 1 else ())

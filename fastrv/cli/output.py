@@ -22,6 +22,7 @@ _VALUES_PER_CHUNK = 2**22
 # Parquet keeps a note on each column of each row group until the end, so wide groups are long.
 _ROWS_PER_GROUP, _VALUES_PER_GROUP, _BYTES_PER_NOTE = 2**12, 2**25, 1600
 _WIDEST_WITH_STATISTICS = 1000
+_FORMS, _NEEDS_QUOTES = {"f": "%r", "U": "%s"}, re.compile(r'^$|^ | $|[",]')
 
 
 class Field(NamedTuple):
@@ -70,15 +71,25 @@ def _npy(file: BinaryIO, chunks: Chunks, fields: Sequence[Field]) -> None:
     _raw(file, chunks, fields)
 
 
+def _quoted(texts: np.ndarray) -> np.ndarray:
+    distinct, places = np.unique(texts, return_inverse=True)
+    cells = [
+        '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+        for text in distinct.tolist()
+    ]
+    return np.array(cells, object)[places]
+
+
 def _csv(file: BinaryIO, chunks: Chunks, fields: Sequence[Field]) -> None:
     write_all(file, f"{','.join(name for field in fields for name in field.names)}\n".encode())
     # repr is the shortest text that reads back as the same float64, and so the same float32.
-    forms = ["%d" if field.dtype.kind in "biu" else "%r" for field in fields for _ in field.names]
+    forms = [_FORMS.get(field.dtype.kind, "%d") for field in fields for _ in field.names]
     line = ",".join(forms) + "\n"
     for arrays in chunks:
         for low, high in pieces(len(arrays[0]), max(1, CHUNK // len(forms))):
             # Objects keep each column's own type.
-            parts = [x[low:high].astype(object) if len(arrays) > 1 else x[low:high] for x in arrays]
+            parts = [_quoted(x[low:high]) if x.dtype.kind == "U" else x[low:high] for x in arrays]
+            parts = [x.astype(object) for x in parts] if len(parts) > 1 else parts
             cells = np.column_stack(parts).ravel().tolist()
             write_all(file, (line * (high - low) % tuple(cells)).encode())
 

@@ -22,7 +22,7 @@ from .errors import UsageError
 
 _HEAD, _CELLS_AT_ONCE = 500, 2**16
 # Commas and spaces come last, because they also occur inside cells.
-_DELIMITERS = "\t;|, "
+DELIMITERS = "\t;|, "
 _MARKED = [
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
@@ -58,6 +58,24 @@ def _encoding(data: bytes) -> str:
     return "utf-8-sig"
 
 
+def rows_of(data: bytes, delimiter: str, source: str, quote: str | None = '"') -> Iterator[Row]:
+    """The rows that are not blank. A lone, quoted empty cell is pandas' missing value."""
+    lines = io.TextIOWrapper(io.BytesIO(data), _encoding(data), "replace", newline="")
+    trimmed = (
+        line.strip() if delimiter == " " else line if line.strip("\r\n \x1a") else ""
+        for line in lines
+    )
+    reader = csv.reader(trimmed, delimiter=delimiter, quotechar=quote, skipinitialspace=True)
+    number = 0
+    try:
+        for number, cells in enumerate(reader, 1):
+            if any(cells := [cell.strip() for cell in cells]) or len(cells) == 1:
+                yield Row(number, cells)
+    except csv.Error as error:
+        problem = f"this is not csv, or a quote is left open ({error})"
+        raise UsageError(f"{source}, row {number + 1}: {problem}") from None
+
+
 def _counts(cells: Sequence[str]) -> bool:
     return len(cells) > 1 and any(
         all(cell == str(i) for i, cell in enumerate(cells, first)) for first in (0, 1)
@@ -79,7 +97,7 @@ class Sheet:
 
     def __init__(self, data: bytes, source: str, hints: Hints, axes: int | None = None) -> None:
         self._data, self._source, self._hints, self._axes = data, source, hints, axes
-        self._encoding, self._decimal = _encoding(data), hints.decimal
+        self._decimal = hints.decimal
         head = self._choose_delimiter()
         body = head[len(head) // 2 :]
         self._width = width = Counter(len(row.cells) for row in reversed(body)).most_common(1)[0][0]
@@ -104,24 +122,11 @@ class Sheet:
         warnings.warn(f"{self._source}, row {row}: {doubt}", stacklevel=1)
 
     def _rows(self, delimiter: str, quote: str | None = '"') -> Iterator[Row]:
-        """The rows that are not blank. A lone, quoted empty cell is pandas' missing value."""
-        lines = io.TextIOWrapper(io.BytesIO(self._data), self._encoding, "replace", newline="")
-        trimmed = (
-            line.strip() if delimiter == " " else line if line.strip("\r\n \x1a") else ""
-            for line in lines
-        )
-        reader = csv.reader(trimmed, delimiter=delimiter, quotechar=quote, skipinitialspace=True)
-        number = 0
-        try:
-            for number, cells in enumerate(reader, 1):
-                if any(cells := [cell.strip() for cell in cells]) or len(cells) == 1:
-                    yield Row(number, cells)
-        except csv.Error as error:
-            self._refuse(number + 1, f"this is not csv, or a quote is left open ({error})")
+        return rows_of(self._data, delimiter, self._source, quote)
 
     def _choose_delimiter(self) -> list[Row]:
         heads = {}
-        for delimiter in _DELIMITERS:
+        for delimiter in DELIMITERS:
             head = heads[delimiter] = list(itertools.islice(self._rows(delimiter), _HEAD))
             if not head:
                 self._refuse(None, "it is empty")

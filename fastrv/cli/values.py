@@ -21,6 +21,11 @@ LAWS: dict[str, type[Distribution]] = {
 }
 
 
+FILE = re.compile(r".*\.(npy|csv|tsv|txt|parquet|pq)", re.IGNORECASE | re.DOTALL)
+# The parameters that are correlation matrices.
+CORRELATIONS = "corr", "rho", "tau"
+
+
 def integer(text: str) -> int:
     """A whole number typed as 1000000, 1_000_000 or 1e6, read exactly."""
     try:

@@ -109,6 +109,7 @@ def test_public_names():
         *["random", "Rescaled", "Joint", "Design"],
     }
     vectors = {
+        *(f"{name}Copula" for name in ("Gaussian", "Student", "Clayton", "Gumbel", "Frank")),
         "Categorical",
         "Dirichlet",
         "Disk",
