@@ -61,6 +61,7 @@ def _by_quantile(draw, shape):
 
 _STUDENT = f.StandardT(5)
 _WEIGHTS = [0.05, 0.1, 0.45, 0.4]
+_RANKS = [[1, 0.6, -0.2], [0.6, 1, 0], [-0.2, 0, 1]]
 _COV = [[2.0, 0.5, 0.1], [0.5, 1.0, 0.3], [0.1, 0.3, 3.0]]
 
 # Samplers whose values depend on nothing but fastrv's own arithmetic.
@@ -125,6 +126,18 @@ FROZEN = {
     "vector mixture": lambda: f.Mixture(
         [f.MultivariateNormal([1, 2, 3], _COV), f.Dirichlet([1, 2, 3])], [1, 1]
     ),
+    "gaussian copula": lambda: f.GaussianCopula.from_spearman(_RANKS),
+    "mended copula": lambda: f.GaussianCopula(2 * np.eye(3) - 0.9 - np.eye(3) / 10, "ignore"),
+    "student copula": lambda: f.StudentCopula.from_kendall(_RANKS, 2.5),
+    "clayton copula": lambda: f.ClaytonCopula(2, 3),
+    "gumbel copula": lambda: f.GumbelCopula(1.7, 3),
+    "frank copula": lambda: f.FrankCopula(4, 3),
+    "frank pair": lambda: f.FrankCopula(-4),
+    "joint": lambda: f.Joint([f.Uniform(), f.Normal(1, 2), f.Beta(2, 5), f.Poisson(30)]),
+    "gaussian joint": lambda: f.Joint(
+        [f.Lognormal(), f.Gamma(2.5), f.Binomial(9, 0.3)], f.GaussianCopula(_RANKS)
+    ),
+    "inversion joint": lambda: f.Joint([f.Inversion(_root), f.Normal()], f.GumbelCopula(3)),
     "convolution": lambda: f.Convolution([f.Exponential()] * 3),
     "transformed": lambda: f.Transformed(np.subtract, f.Exponential(), f.Exponential()),
     "compound": lambda: f.Compound(f.Gamma(3, 2), f.Poisson),

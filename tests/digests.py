@@ -27,6 +27,11 @@ CALLS = {
     "distinct": lambda rng: rng.choice(10**12, 500, replace=False),
     "distinct p": lambda rng: rng.choice(100, 50, False, np.arange(100) / 4950),
     "spawn": lambda rng: np.array([child.random(9) for child in rng.spawn(2)[1].spawn(3)]),
+    **{
+        f"{method} {name}": lambda rng, m=method, name=name: _design(rng, FROZEN[name](), m)
+        for method in ("sobol", "lhs", "antithetic", "random")
+        for name in ("joint", "gaussian joint", "wide mvn", "unsorted")
+    },
     "transforms": lambda rng: np.concatenate(
         [
             *fastrv.transforms.box_muller(*rng.random((2, 500))),
@@ -37,6 +42,10 @@ CALLS = {
         ]
     ),
 }
+
+
+def _design(rng, dist, method):
+    return np.concatenate([rng.design(dist, 8, method), rng.design(dist, 2**32, method)[-99:]])
 
 
 def _digest(draw, engines):

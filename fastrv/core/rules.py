@@ -24,6 +24,8 @@ from ..host.float_mode import TINIEST
 from ..runtime.layout import CHUNK, without_repeats
 from ..simd.vec import is_tracing
 
+# Constructors run inside `numpy.errstate`.
+_WRAPPERS = "fastrv.", "numpy._core._ufunc_config"
 INT64_MAX = 2**63 - 1
 _MOST = sys.float_info.max
 
@@ -263,6 +265,6 @@ def require_scalar(arguments: Mapping[str, object], name: str) -> None:
 def caller_level() -> int:
     """The `stacklevel` at which a warning points to the first code outside this package."""
     level, frame = 1, sys._getframe(1)
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("fastrv."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_WRAPPERS):
         level, frame = level + 1, frame.f_back
     return level

@@ -177,6 +177,7 @@ def test_the_manual_lists_every_distribution():
     "name, expected",
     [
         ("monte_carlo", r"price 10\.45\d.*exact 10\.451"),
+        ("asian_option", r"(?s)sobol: 6\.15\d+ \+- 0\.0000\d.*random: 6\.\d+ \+- 0\.0[12]"),
         ("dask_job", r"matches the local stream: True"),
         ("gillespie", r"(?s)0\.(49|50) of outbreaks.*repeats them: True"),
         ("randu_planes", r"15 planes"),

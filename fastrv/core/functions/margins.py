@@ -89,7 +89,7 @@ def margin_of(law: object, is_dependent: bool = False) -> Margin:
         raise NoKnownFunctions(f"{error}. {_ADVICE}") from None
     if math.isnan(evaluator.at(PPF, 0.5)):
         raise ValueError(f"this {name} has no quantiles: a parameter is NaN, infinite or extreme")
-    is_count = evaluator.kind is Kind.WHOLE
+    is_count = evaluator.kind is Kind.WHOLE and not evaluator.calls_python
     if is_count and max(-evaluator.at(PPF, 2.0**-53), evaluator.at(ISF, 2.0**-53)) >= 2**53:
         raise ValueError(
             f"this {name} gives counts of 2**53 or more, which float64 cannot hold: truncate it"
