@@ -22,6 +22,7 @@ TARGET_TABLES = {
     "cdf": "CDFs, scalar parameters",
     "functions": "Other quantiles, and truncation by arrays",
     "designs": "Designs and correlated inputs",
+    "vectors": "Vectors, matrices and sums",
     "compiled": "Your own functions, compiled, and mixtures",
     "own": "Own samplers and other methods",
     "scalar": "Against NumPy, scalar parameters",

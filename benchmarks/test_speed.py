@@ -12,6 +12,7 @@ from .own_code import OWN_CODE
 from .programs import PROGRAMS
 from .small_calls import CALLS
 from .targets import LAWS, OWN, PEERS
+from .vectors import VECTORS
 
 _SECONDS_PER_CONTEST = 0.6
 _SECONDS_PER_TURN = 0.01
@@ -29,7 +30,7 @@ def _turn(call):
 @pytest.mark.parametrize(
     "contest",
     [*PEERS, *FUNCTIONS, *DESIGNS, *OWN, *LAWS, *CALLS, *PROGRAMS, *JITTED, *OWN_CODE]
-    + [*COMPARISONS, *SYSTEM],
+    + [*VECTORS, *COMPARISONS, *SYSTEM],
     ids=lambda c: f"{c.table}:{c.name}",
 )
 def test_contest(contest, benchmark):

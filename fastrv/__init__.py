@@ -27,6 +27,7 @@ with default_mode():
     from .methods.inversion import Inversion
     from .methods.joint import Joint
     from .methods.mixture import Mixture
+    from .methods.random_sum import RandomSum
     from .methods.rejection import Rejection
     from .methods.rescaled import Rescaled
     from .methods.transformed import Transformed
@@ -49,6 +50,7 @@ __all__ = [
     "LCG",
     "Mixture",
     "Philox",
+    "RandomSum",
     "Rejection",
     "Rescaled",
     "Stream",

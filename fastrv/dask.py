@@ -131,7 +131,7 @@ def _lazy(
     plan_of(dist, kind)  # refuses a bad dtype now, and not on a worker
     if dist.event_shape and not isinstance(chunks, dict):
         listed = tuple(chunks) if isinstance(chunks, tuple | list) else (chunks,) * len(shape)
-        chunks = listed + (-1,) * (len(listed) == len(shape))
+        chunks = listed + (-1,) * len(dist.event_shape) * (len(listed) == len(shape))
     chunks = _array.core.normalize_chunks(chunks, shape + dist.event_shape, dtype=kind)
 
     def build(engine: Engine, start: int) -> Array:

@@ -30,7 +30,10 @@ _Item = TypeVar("_Item")
 _Out = TypeVar("_Out", bound=np.ndarray)
 _Number: TypeAlias = float | np.floating | np.integer
 _Typed: TypeAlias = type[_T] | np.dtype[_T]
-_RealVector: TypeAlias = laws.Dirichlet | laws.Disk | laws.MultivariateNormal | laws.Triangle
+_RealVector: TypeAlias = (
+    laws.Dirichlet | laws.Disk | laws.MultivariateNormal | laws.MultivariateT | laws.Triangle
+    | laws.Wishart | laws.InverseWishart
+)
 _WholeVector: TypeAlias = laws.Multinomial | laws.MultivariateHypergeometric
 
 class Overloads:

@@ -23,8 +23,9 @@ from .console import tell
 from .errors import UsageError, closest
 from .expression import is_expression, parse
 from .input import read_parameter
+from .matrices import read_correlations
 from .sheets import Hints
-from .values import FILE, LAWS, count, integer, number_reader, numbers
+from .values import CORRELATIONS, FILE, LAWS, count, integer, number_reader, numbers
 
 _ENGINES: dict[str, Callable[..., Engine]] = {
     "xoshiro": Xoshiro,
@@ -34,7 +35,7 @@ _ENGINES: dict[str, Callable[..., Engine]] = {
 
 
 # A parameter that has no rule is a vector, but for these.
-_AXES = {"corr": 2, "cov": 2, "tol": 0}
+_AXES = {"cov": 2, "scale": 2, "shape": 2, "tol": 0}
 
 
 def _typed_or_file(number: Callable[[str], float], text: str) -> object:
@@ -155,8 +156,7 @@ def read_with_law(parser: Parser, arguments: list[str]) -> tuple[Namespace, Dist
         raise UsageError("name a distribution first; see `fastrv list`")
     if is_expression(arguments[0]):
         parser.prog += " EXPRESSION"
-        options = parser.read(arguments[1:])
-        return options, parse(arguments[0], hints=hints_of(options))
+        return parser.read(arguments[1:]), parse(arguments[0])
     name = closest("distribution", arguments[0], LAWS)
     law = LAWS[name]
     parser.prog += f" {name}"
@@ -175,6 +175,8 @@ def read_with_law(parser: Parser, arguments: list[str]) -> tuple[Namespace, Dist
 def _from_file(law: type[Distribution], name: str, path: Path, options: Namespace) -> object:
     axes = law._rules[name].core_ndim if name in law._rules else _AXES.get(name, 1)
     try:
+        if name in CORRELATIONS:
+            return read_correlations(str(path))
         return read_parameter(str(path), axes, hints_of(options))
     except UsageError as error:
         raise UsageError(f"argument --{name.replace('_', '-')}: {error}") from None

@@ -13,7 +13,6 @@ from ..methods.joint import Joint
 from .errors import UsageError
 from .expression import parse
 from .matrices import read_correlations
-from .sheets import Hints
 from .values import FILE
 
 # An LCG has no independent children.
@@ -27,7 +26,8 @@ def spawn_key_of(name: str) -> tuple[int, ...]:
 
 
 def names_of(dist: Distribution, alone: str, prefix: str) -> list[str]:
-    return [f"{prefix}{j}" for j in range(dist.event_shape[0])] if dist.event_shape else [alone]
+    cells = (map(str, index) for index in np.ndindex(dist.event_shape))
+    return [prefix + "_".join(cell) for cell in cells] if dist.event_shape else [alone]
 
 
 def _sampler(name: str, expression: str) -> Distribution:
@@ -61,7 +61,7 @@ def named_samplers(arguments: Sequence[str]) -> list[tuple[str, Distribution, li
 
 
 def joined_columns(
-    samplers: Sequence[tuple[str, Distribution]], copula: str | None, hints: Hints
+    samplers: Sequence[tuple[str, Distribution]], copula: str | None
 ) -> tuple[Joint, Callable[[np.ndarray], list[np.ndarray]]]:
     """One law for all columns, and what cuts its rows into columns of their own types."""
     names, margins, tables = [name for name, _ in samplers], [], []
@@ -73,9 +73,9 @@ def joined_columns(
         tables.append(values)
     try:
         if copula and FILE.fullmatch(copula):
-            law: Distribution | None = GaussianCopula(read_correlations(copula, names, hints))
+            law: Distribution | None = GaussianCopula(read_correlations(copula, names))
         else:
-            law = None if copula is None else parse(copula, names, hints)
+            law = None if copula is None else parse(copula, names)
         joint = Joint(margins, law)
     except (TypeError, ValueError) as error:
         named = re.sub(r"margins\[(\d+)]", lambda m: f"column {names[int(m[1])]}", str(error))

@@ -96,7 +96,8 @@ def _design_rows(options: Namespace, rng: Generator, dist: Distribution) -> Dist
     if options.total is not None and options.total < end:
         raise UsageError(f"--total must be at least --start plus -n, which is {end}")
     rng.seek(0)
-    total = 1 << (end - 1).bit_length() if is_loose_shard else options.total or end
+    is_rounded = is_loose_shard and method == "sobol"  # or it would warn of its size
+    total = 1 << (end - 1).bit_length() if is_rounded else options.total or end
     rows = rng.design(dist, total, method)._rows
     rng.seek(options.start)
     return rows
@@ -141,7 +142,6 @@ def table(arguments: list[str]) -> None:
     parser.add_design_options()
     parser.add_stream_options(COLUMN_ENGINES)
     parser.add_threads_option()
-    parser.add_csv_options()
     parser.set_defaults(dtype=None)
     options = parser.read(arguments)
     closest("engine for a table", options.engine, COLUMN_ENGINES)
@@ -152,7 +152,7 @@ def table(arguments: list[str]) -> None:
         if options.copula is None and options.design is None:
             each = [_chunks(options, dist, rows, spawn_key_of(key)) for key, dist, _ in samplers]
             return zip(*each, strict=True)
-        joint, cut = joined_columns([x[:2] for x in samplers], options.copula, hints_of(options))
+        joint, cut = joined_columns([x[:2] for x in samplers], options.copula)
         return map(cut, _chunks(options, joint, rows))
 
     _write(options, name, [x[1:] for x in samplers], draw)

@@ -14,25 +14,33 @@ from ..methods.conditional import Compound
 from ..methods.convolution import Convolution
 from ..methods.joint import Joint
 from ..methods.mixture import Mixture
+from ..methods.random_sum import RandomSum
 from ..methods.rescaled import Rescaled
 from ..methods.truncated import Truncated
 from .errors import UsageError, suggestion
 from .matrices import read_correlations
-from .sheets import Hints
 from .values import CORRELATIONS, LAWS, number_reader
 
 LONGEST, DEEPEST = 100_000, 32
 _CLASSES = {
     law.__name__: law
-    for law in (*LAWS.values(), Compound, Convolution, Joint, Mixture, Rescaled, Truncated)
+    for law in (
+        *LAWS.values(),
+        Compound,
+        Convolution,
+        Joint,
+        Mixture,
+        RandomSum,
+        Rescaled,
+        Truncated,
+    )
 }
-_NO_HINTS = Hints()
 _SPELLINGS = {name.lower(): law for name, law in _CLASSES.items()}
 _DIGITS = r"\d+(?:_\d+)*"
 _TOKEN = re.compile(
     r"""(?P<file>(?<![^][(),=\s])[^][(),='"\s]+\.(?i:npy|csv|tsv|txt|parquet|pq)\b)|"""
     rf"(?P<number>[-+]?(?:(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+]?\d+)?|[iI]nf)(?![\w.]))"
-    r"""|(?P<name>[A-Za-z]\w*(?:\.from_(?:spearman|kendall))?)|(?P<quoted>'[^']*'|"[^"]*")|(?P<mark>[][(),=])|(?P<other>\S)""",
+    r"""|(?P<name>[A-Za-z]\w*(?:\.from_(?:spearman|kendall|precision|factor))?)|(?P<quoted>'[^']*'|"[^"]*")|(?P<mark>[][(),=])|(?P<other>\S)""",
     re.ASCII,
 )
 
@@ -50,13 +58,13 @@ def is_expression(text: str) -> bool:
     return not re.fullmatch(r"[\w-]*", text)
 
 
-def parse(text: str, columns: Sequence[str] = (), hints: Hints = _NO_HINTS) -> Distribution:
+def parse(text: str, columns: Sequence[str] = ()) -> Distribution:
     """The labels of a file of correlations are matched to the `columns`."""
     if len(text) > LONGEST:
         raise UsageError(
             f"an expression may have at most {LONGEST:,} characters, got {len(text):,}"
         )
-    reader = _Reader(text, lambda path: read_correlations(path, columns, hints))
+    reader = _Reader(text, lambda path: read_correlations(path, columns))
     tree = reader.value(0)
     reader.expect("", "the end")
     if tree.kind != "call":

@@ -11,9 +11,9 @@ from typing import BinaryIO, TypeVar
 import numpy as np
 
 from ..host.extras import require
-from .cells import are_labels, array_of, joined
+from .cells import are_labels, array_of, is_number, joined
 from .errors import UsageError
-from .sheets import Hints, Sheet
+from .sheets import DELIMITERS, Hints, Row, Sheet, rows_of
 
 _Result = TypeVar("_Result")
 _HEAD = 500
@@ -57,6 +57,13 @@ class _Parquet:
         except (OSError, self._arrow.ArrowException) as error:
             raise UsageError(f"{self._source} is not a whole parquet file: {error}") from None
 
+    def lines(self) -> list[list[object]]:
+        """The names and then each row, with a column of text first."""
+        columns = self._attempt(self._file.read).columns
+        kept = [j for j in range(len(columns)) if j not in self._numbers] + self.numeric
+        rows = zip(*(columns[j].to_pylist() for j in kept), strict=True)
+        return [[self.names[j] for j in self.numeric], *map(list, rows)]
+
     def read(self, columns: Sequence[int]) -> np.ndarray:
         arrays = []
         for j in columns:
@@ -83,7 +90,7 @@ def _load_npy(file: str | BinaryIO, source: str) -> np.ndarray:
         raise UsageError(f"{source} is not a .npy file of numbers: {error}") from None
 
 
-def _content(path: str) -> bytes:
+def _content(path: str, source: str) -> bytes:
     """Of a large binary file, only the start."""
     try:
         if path == "-":
@@ -95,23 +102,16 @@ def _content(path: str) -> bytes:
             is_binary = os.path.isfile(path) and data.startswith((_NPY, _PARQUET))
             return data if is_binary else data + file.read()
     except OSError as error:
-        raise UsageError(f"cannot read {_source(path)}: {error.strerror}") from None
+        raise UsageError(f"cannot read {source}: {error.strerror}") from None
 
 
-def _source(path: str) -> str:
-    return "standard input" if path == "-" else path
+def _open(path: str, hints: Hints, axes: int | None) -> np.ndarray | Sheet | _Parquet:
+    found = _recognised(path, source := "standard input" if path == "-" else path)
+    return Sheet(found, source, hints, axes) if isinstance(found, bytes) else found
 
 
-def read_text(path: str) -> bytes | None:
-    """None if it is not a text file."""
-    data = _content(path)
-    return None if data.startswith((_NPY, _PARQUET, *_UNREADABLE)) else data
-
-
-def _open(
-    path: str, hints: Hints, axes: int | None, data: bytes | None = None
-) -> np.ndarray | Sheet | _Parquet:
-    source, data = _source(path), _content(path) if data is None else data
+def _recognised(path: str, source: str) -> np.ndarray | _Parquet | bytes:
+    data = _content(path, source)
     binary = path if path != "-" and os.path.isfile(path) else io.BytesIO(data)
     if data.startswith(_NPY) or path.lower().endswith(".npy"):
         return _load_npy(binary, source)
@@ -122,7 +122,7 @@ def _open(
             raise UsageError(f"{source} is {what}")
     if path.lower().endswith((".raw", ".bin")):
         raise UsageError(f"{source} is raw, and does not say its dtype: give npy, csv or parquet")
-    return Sheet(data, source, hints, axes)
+    return data
 
 
 def _pick(names: Sequence[str], numeric: Sequence[int], wanted: str | None) -> int:
@@ -161,24 +161,29 @@ def read_sample(path: str, column: str | None, hints: Hints, dtype: str | None) 
     return narrow if is_single else values
 
 
-def read_named_matrix(
-    path: str, hints: Hints, axes: int = 2, data: bytes | None = None
-) -> tuple[list[str], np.ndarray]:
-    """The names of the columns, if the file has any, and the numbers."""
-    table = _open(path, hints, axes, data)
-    if isinstance(table, np.ndarray):
-        return [], table
-    if not table.numeric:
-        raise UsageError(f"{path} has no column of numbers")
-    columns = sorted(table.numeric + table.text)
-    return [table.names[j] for j in columns], table.read(columns)
-
-
 def read_parameter(path: str, axes: int, hints: Hints) -> np.ndarray:
     """`axes` is 1 for a vector and 2 for a matrix. Otherwise a lone row or column is a vector."""
-    names, matrix = read_named_matrix(path, hints, axes)
-    if not names:
-        return matrix
+    table = _open(path, hints, axes)
+    if isinstance(table, np.ndarray):
+        return table
+    if not table.numeric:
+        raise UsageError(f"{path} has no column of numbers")
+    matrix = table.read(sorted(table.numeric + table.text))
     if axes == 2 or 1 not in matrix.shape:
         return matrix
     return matrix.reshape(-1 if axes or matrix.size > 1 else ())
+
+
+def read_cells(path: str) -> list[Row]:
+    """A small table as text, labels and blanks included."""
+    found = _recognised(path, path)
+    if isinstance(found, np.ndarray) and found.ndim != 2:
+        raise UsageError(f"{path} must hold a matrix, but has shape {found.shape}")
+    if not isinstance(found, bytes):
+        lines = found.tolist() if isinstance(found, np.ndarray) else found.lines()
+        return [Row(i, list(map(str, line))) for i, line in enumerate(lines, 1)]
+    for delimiter in DELIMITERS:
+        rows = [row for row in rows_of(found, delimiter, path) if any(row.cells)]
+        if any(len(row.cells) > 1 and any(map(is_number, row.cells)) for row in rows):
+            return rows
+    raise UsageError(f"{path} holds no matrix of numbers")

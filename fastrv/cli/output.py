@@ -89,6 +89,7 @@ def _csv(file: BinaryIO, chunks: Chunks, fields: Sequence[Field]) -> None:
         for low, high in pieces(len(arrays[0]), max(1, CHUNK // len(forms))):
             # Objects keep each column's own type.
             parts = [_quoted(x[low:high]) if x.dtype.kind == "U" else x[low:high] for x in arrays]
+            parts = [x.reshape(high - low, -1) for x in parts]
             parts = [x.astype(object) for x in parts] if len(parts) > 1 else parts
             cells = np.column_stack(parts).ravel().tolist()
             write_all(file, (line * (high - low) % tuple(cells)).encode())

@@ -76,7 +76,7 @@ def rows_of(data: bytes, delimiter: str, source: str, quote: str | None = '"') -
         raise UsageError(f"{source}, row {number + 1}: {problem}") from None
 
 
-def _counts(cells: Sequence[str]) -> bool:
+def counts_up(cells: Sequence[str]) -> bool:
     return len(cells) > 1 and any(
         all(cell == str(i) for i, cell in enumerate(cells, first)) for first in (0, 1)
     )
@@ -163,7 +163,7 @@ class Sheet:
             return True
         if self._axes == 2 or (self._axes and len(body) == 1):
             return False
-        if header and not _counts([text.partition(",")[0] for text in body]):
+        if header and not counts_up([text.partition(",")[0] for text in body]):
             return True
         self._refuse(
             lines[first].number,
@@ -211,7 +211,7 @@ class Sheet:
         return (
             names == [str(j) for j in range(len(names))]
             or all(map(could_be_a_name, names))
-            or _counts(labels)
+            or counts_up(labels)
             or not any(map(is_number, labels))
         )
 
@@ -232,7 +232,7 @@ class Sheet:
 
     def _name_columns(self, above: list[Row], rows: list[list[str]]) -> None:
         header, labels = above[-1].cells if above else [], [cells[0] for cells in rows]
-        counted, width = _counts(labels), self._width
+        counted, width = counts_up(labels), self._width
         if len(header) == width - 1 > 0 and (counted or 0 not in self.numeric or width > 2):
             header = ["", *header]  # R leaves out the cell above the row names
         self.names = (

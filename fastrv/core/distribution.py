@@ -109,6 +109,23 @@ class Distribution(FunctionMethods, UniformMethods, Arithmetic["Distribution"]):
     def dtype(self) -> np.dtype:
         return F64
 
+    def _require_dtype(self, dtype: np.dtype) -> None:
+        if dtype == (own := self.dtype):
+            return
+        name = type(self).__name__
+        if own.kind not in "iub":
+            if own.kind != "f" or dtype not in (F32, F64):
+                choices = "float32 or float64" if own.kind == "f" else own
+                refuse(
+                    f"Unsupported dtype {dtype!r} for {name}: dtype must be {choices}", TypeError
+                )
+        elif dtype.kind not in "iub" or not dtype.isnative:
+            refuse(
+                f"Unsupported dtype {dtype!r} for {name}: dtype must be an integer type", TypeError
+            )
+        elif bounds := integer_range(self):
+            require_fit(name, *bounds, dtype)
+
     def to_scipy(self) -> Frozen:
         """The same law as a frozen `scipy.stats` distribution.
 
@@ -184,18 +201,8 @@ def recipe_of(dist: Distribution, dtype: np.dtype | None = None) -> Recipe:
 
 @_set_up
 def _new_recipe(dist: Distribution, dtype: np.dtype) -> Recipe:
-    recipe, own = dist._recipe(dtype, bool(dist.batch_shape)), dist.dtype
-    if dtype == own:
-        return recipe
-    name = type(dist).__name__
-    if own.kind not in "iub":
-        if own.kind != "f" or dtype not in (F32, F64):
-            choices = "float32 or float64" if own.kind == "f" else own
-            refuse(f"Unsupported dtype {dtype!r} for {name}: dtype must be {choices}", TypeError)
-    elif dtype.kind not in "iub" or not dtype.isnative:
-        refuse(f"Unsupported dtype {dtype!r} for {name}: dtype must be an integer type", TypeError)
-    elif bounds := integer_range(dist):
-        require_fit(name, *bounds, dtype)
+    recipe = dist._recipe(dtype, bool(dist.batch_shape))
+    dist._require_dtype(dtype)
     return recipe
 
 

@@ -11,8 +11,9 @@ from ..compiler.routine import has_avx512
 from ..maths.chances import Chance, Tail
 from ..maths.elementary import SMALLEST_NORMAL
 from ..maths.normal_tails import normal_score, normal_tail
-from ..runtime.nodes.blocks import Block, Stage, Task, take_rows
+from ..runtime.nodes.blocks import Block, Stage, take_rows
 from ..runtime.plan import Diagnosis
+from ..runtime.stages import Task
 from ..simd.flow import Variable, count_up
 from ..simd.memory import Pointer
 from ..simd.vec import F32, F64, I64, Vec, clamp, first_lane, fma, maximum, where

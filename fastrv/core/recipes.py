@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..host.forking import cached_property
-from ..runtime.nodes import affine, blocks, combining, pairs, rows
+from ..runtime.nodes import affine, blocks, combining, pairs, repeating, rows, rowwise
 from ..runtime.plan import InPython, Plan, evaluate
 from ..runtime.python_retries import Attempt, retrying
 from ..simd.vec import F64, I64
@@ -55,6 +55,9 @@ def _retried(
 paired = Step(pairs.Paired)
 in_rows = Step(rows.Rows)
 in_blocks = Step(blocks.Blocks)
+by_rows = Step(rowwise.Rowwise)
+retried_rows = Step(repeating.RetriedRows)
+repeated = Step(repeating.random_sum)
 looked_up = Step(rows.looked_up)
 mapped = Step(affine.Affine)
 summed = Step(combining.summed)

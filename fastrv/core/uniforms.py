@@ -29,6 +29,9 @@ class UniformMethods:
     def dtype(self) -> np.dtype:
         raise NotImplementedError
 
+    def _require_dtype(self, dtype: np.dtype) -> None:
+        raise NotImplementedError
+
     @property
     def n_uniforms(self) -> int:
         """How many uniforms one row of `from_uniforms` or of a design takes."""
@@ -55,7 +58,7 @@ class UniformMethods:
             From 0 to 1. Exactly 0 and 1 are read as 2**-53 from the end, so values stay finite.
             For a univariate law, a flat array will do.
         out : ndarray, optional
-            An array to fill.
+            An array to fill, of a dtype that `Generator.sample` takes.
         threads : int, optional
             The most threads to use. It changes no value.
 
@@ -84,7 +87,7 @@ class UniformMethods:
             raise ValueError(f"out has shape {target.shape}, but the result has shape {shape}")
         copy = np.may_share_memory(given, target) or None
         rows = np.require(np.array(given, float, copy=copy, order="C"), None, "A").reshape(count, k)
-        is_float = target.dtype.kind == self.dtype.kind == "f"
-        plan = self._from_points(given_points(rows), target.dtype if is_float else self.dtype).plan
+        self._require_dtype(target.dtype)
+        plan = self._from_points(given_points(rows), target.dtype).plan
         fill(plan, Batch(ANY_ENGINE, 0, 0, count, (count,)), target, threads)
         return out if out is not None else target if shape else target.item()

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..core.abilities import integer_range
 from ..core.distribution import Distribution, plan_of, require_distribution
 from ..core.pickling import Reduced
 from ..core.points import Points
@@ -20,8 +19,8 @@ from ..distributions.integers import Integers
 from ..engines import Xoshiro
 from ..runtime.batch import Batch
 from ..runtime.layout import CHUNK, pieces
-from ..runtime.nodes.blocks import Task
 from ..runtime.plan import ANY_ENGINE
+from ..runtime.stages import Task
 from ..runtime.threads.fill import fill
 from ..simd.vec import I64, U64
 from . import latin, plain, sobol
@@ -86,10 +85,11 @@ class Rows(Distribution):
     def dtype(self) -> np.dtype:
         return self.dist.dtype
 
-    def _integer_range(self) -> tuple[float, float] | None:
-        return integer_range(self.dist)
+    def _require_dtype(self, dtype: np.dtype) -> None:
+        self.dist._require_dtype(dtype)
 
     def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        self._require_dtype(dtype)
         count = _WORDS_PER_COLUMN * ((columns := self.dist.n_uniforms) + 1)
         words = (
             plan_of(RANDOM_WORDS).values(Batch(Xoshiro(self.key), 0, 0, count, (count,))).view(U64)

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..core.formula import Int
 from ..engines.base import GOLDEN, scramble
-from ..runtime.nodes.blocks import Block, Stage, Task
+from ..runtime.nodes.blocks import Block, Stage
+from ..runtime.stages import Task
 from ..simd.flow import Locals, count_up, while_any
 from ..simd.memory import Pointer
 from ..simd.vec import F64, U64, Vec, multiply_halves, where

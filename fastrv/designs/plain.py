@@ -7,7 +7,8 @@ import numpy as np
 from ..core.formula import Int
 from ..engines.philox import philox
 from ..maths.elementary import unit_interval
-from ..runtime.nodes.blocks import Block, Stage, Task
+from ..runtime.nodes.blocks import Block, Stage
+from ..runtime.stages import Task
 from ..simd.flow import count_up
 from ..simd.memory import Pointer
 from ..simd.vec import U64

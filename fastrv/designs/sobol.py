@@ -15,7 +15,8 @@ import numpy as np
 
 from ..compiler.routine import vector_lanes
 from ..core.formula import Int
-from ..runtime.nodes.blocks import Block, Stage, Task
+from ..runtime.nodes.blocks import Block, Stage
+from ..runtime.stages import Task
 from ..simd.flow import Locals, count_up
 from ..simd.memory import Pointer, on_stack
 from ..simd.vec import (

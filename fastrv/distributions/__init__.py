@@ -31,7 +31,9 @@ from .uniform import Random, Uniform
 from .vectors.dirichlet import Dirichlet
 from .vectors.multinomial import Multinomial, MultivariateHypergeometric
 from .vectors.multivariate_normal import MultivariateNormal
+from .vectors.multivariate_t import MultivariateT
 from .vectors.regions import Disk, Triangle
+from .vectors.wishart import InverseWishart, Wishart
 from .vonmises import Vonmises
 from .wald import Wald
 from .weibull import Weibull
@@ -56,6 +58,7 @@ __all__ = [
     "GumbelCopula",
     "Hypergeometric",
     "Integers",
+    "InverseWishart",
     "Laplace",
     "Loggamma",
     "Logistic",
@@ -64,6 +67,7 @@ __all__ = [
     "Multinomial",
     "MultivariateHypergeometric",
     "MultivariateNormal",
+    "MultivariateT",
     "NegativeBinomial",
     "NoncentralChisquare",
     "NoncentralF",
@@ -86,5 +90,6 @@ __all__ = [
     "Vonmises",
     "Wald",
     "Weibull",
+    "Wishart",
     "Zipf",
 ]

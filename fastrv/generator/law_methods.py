@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import builtins
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,17 @@ def _integers(rng: GeneratorBase, size: Size, dtype: DType, out: Out, *bounds: o
     if isinstance(value, np.ndarray) or dtype is int or dtype is bool:
         return value
     return as_dtype(dtype or np.int64).type(value)
+
+
+def _one_normal(rng: GeneratorBase, size: Size, dtype: DType, out: Out, *given: Any) -> Drawn:
+    """The general path. NumPy refuses stacks here."""
+    for name, axes, x in ("mean", 1, given[0]), ("cov", 2, given[1]):
+        if np.ndim(x) > axes:
+            raise ValueError(
+                f"{name} must be {axes} dimensional{' and square' * (axes == 2)}. For stacks, "
+                "write rng.sample(fastrv.MultivariateNormal(means, covs))"
+            )
+    return draw(laws.MultivariateNormal, rng, size, dtype, out, *given)
 
 
 class LawMethods(GeneratorBase):
@@ -86,7 +98,10 @@ class LawMethods(GeneratorBase):
         laws.MultivariateHypergeometric, "{}, size, method, *, dtype, out", vector=True
     )
     multivariate_normal = draws(
-        laws.MultivariateNormal, "{}, size, check_valid, tol, *, method, dtype, out", vector=True
+        laws.MultivariateNormal,
+        "{}, size, check_valid, tol, *, method, dtype, out",
+        general=_one_normal,
+        vector=True,
     )
 
     def standard_exponential(

@@ -14,14 +14,14 @@ from ..simd.memory import Pointer
 from ..simd.vec import F64, I64, Vec, clamp, maximum, minimum, sqrt, where, word
 
 # A coordinate waits its turn only if its share of unexplained variance is this far below the best.
-_PIVOT_THRESHOLD = 0.01
+PIVOT_THRESHOLD = 0.01
 _EPSILON = 2.0**-52
 
 
 _LANES = 8
 
 
-def _subtract(row: Pointer, weight: Vec, other: Pointer, first: Vec, end: Vec) -> None:
+def subtract(row: Pointer, weight: Vec, other: Pointer, first: Vec, end: Vec) -> None:
     whole = first + ((end - first) & -_LANES)
     for low, high, lanes in (first, whole, _LANES), (whole, end, 1):
         with count_up(low, high, lanes) as i:
@@ -29,7 +29,9 @@ def _subtract(row: Pointer, weight: Vec, other: Pointer, first: Vec, end: Vec) -
 
 
 @routine
-def _factor(given: Vec, d: Vec, out: Vec, scratch: Vec) -> Vec:
+def factorise(given: Vec, d: Vec, pivots: Vec, out: Vec, scratch: Vec) -> Vec:
+    """Returns the rank. Without `pivots`, a factor of full rank is upper triangular."""
+    threshold = where(pivots != 0, PIVOT_THRESHOLD, 0.0)
     cov, factor = Pointer(given, F64), Pointer(out, F64)
     unexplained, waiting = Pointer(scratch, F64), Pointer(scratch, I64) + d
     noise, at = (4 * d).to(F64) * _EPSILON, Locals(best=0.0, first=0, pivot=0)
@@ -46,7 +48,7 @@ def _factor(given: Vec, d: Vec, out: Vec, scratch: Vec) -> Vec:
         with count_up(0, d) as i, if_any(waiting[i] != 0):
             at.best, at.first = maximum(unexplained[i] / variance(i), at.best), minimum(i, at.first)
         with count_up(at.first, lambda: where(at.pivot < 0, d, 0)) as i, if_any(waiting[i] != 0):
-            is_ready = unexplained[i] / variance(i) > maximum(_PIVOT_THRESHOLD * at.best, noise)
+            is_ready = unexplained[i] / variance(i) > maximum(threshold * at.best, noise)
             at.pivot = where(is_ready, i, -1)
         return_if(at.pivot < 0, rank)
 
@@ -54,7 +56,7 @@ def _factor(given: Vec, d: Vec, out: Vec, scratch: Vec) -> Vec:
         with count_up(at.first, d) as i:
             row[i] = cov[pivot * d + i]
         with count_up(0, rank) as k:
-            _subtract(row, factor[k * d + pivot], factor + k * d, at.first, d)
+            subtract(row, factor[k * d + pivot], factor + k * d, at.first, d)
         root = sqrt(maximum(row[pivot], noise * variance(pivot)))
         with count_up(at.first, d) as i:
             floor = noise * variance(i)
@@ -80,17 +82,5 @@ def factor_transposed(cov: np.ndarray) -> tuple[np.ndarray, int]:
     """
     d = cov.shape[0]
     factor, scratch = empty(d * d, F64), empty(2 * d, F64)
-    rank = standing_for(_factor(plain(cov), plain(d), plain(factor), plain(scratch)))
+    rank = standing_for(factorise(plain(cov), plain(d), 1, plain(factor), plain(scratch)))
     return factor.reshape(d, d), rank
-
-
-@routine
-def _is_symmetric(given: Vec, d: Vec) -> Vec:
-    cov = Pointer(given, F64)
-    with count_up(0, d) as i, count_up(0, i + 1) as j:
-        return_if(cov[i * d + j] - cov[j * d + i] != 0.0, 0)
-    return word(1)
-
-
-def is_finite_and_symmetric(cov: np.ndarray) -> bool:
-    return bool(standing_for(_is_symmetric(plain(cov), plain(cov.shape[0]))))

@@ -32,6 +32,7 @@ from ..core.rules import INT64_MAX, Reals, Rule, anywhere, is_scalar
 from ..distributions.integers import Integers
 from ..distributions.normal import Normal
 from ..distributions.truncated_normal import EMPTY_INTERVAL, TruncatedNormal, in_float32
+from ..distributions.vectors.multivariate_normal import MultivariateNormal
 from ..host.forking import cached_property
 from ..runtime.batch import Batch
 from ..runtime.plan import ANY_ENGINE, Diagnosis
@@ -53,6 +54,7 @@ from .inversion import InverseTable, Inversion, InversionWithin
 from .lattice import lattice_sampler, restricted
 from .mixture import Mixture
 from .nesting import Nested, ingredients
+from .normal_box import NormalInBox
 from .rescaled import Rescaled
 
 _PILOT = 4096
@@ -256,14 +258,16 @@ class Truncated(Delegate):
     Parameters
     ----------
     dist : Distribution
-        Univariate.
+        Univariate; or one `MultivariateNormal`, for exact and independent draws inside a box.
     low, high : float or array_like
         The bounds, which may be infinite. With arrays here or in `dist`, `dist` must have a `cdf`.
+        For a box, each is a number or has one entry for each coordinate.
 
     Raises
     ------
     ValueError
-        If the interval holds no mass, or less than `dist` can resolve.
+        If the interval holds no mass, or less than `dist` can resolve; or if under one proposal
+        in 10,000 would fall inside a box.
     """
 
     _rules = {"low": _BOUND, "high": _BOUND}
@@ -275,7 +279,13 @@ class Truncated(Delegate):
     def __init__(
         self, dist: Distribution, low: ArrayLike = -math.inf, high: ArrayLike = math.inf
     ) -> None:
-        self._set(dist=require_distribution("dist", dist, univariate=True), low=low, high=high)
+        is_box = isinstance(dist, MultivariateNormal | Truncated) and bool(dist.event_shape)
+        self._set(
+            dist=require_distribution("dist", dist, univariate=not is_box), low=low, high=high
+        )
+        if is_box:
+            self._adopt(NormalInBox(*self._innermost))  # type: ignore[arg-type]
+            return
         if self._traced is not None:
             raise TypeError(
                 "a Truncated cannot take a bound that is being compiled: write it with the law's "
@@ -293,7 +303,9 @@ class Truncated(Delegate):
 
     def _adopt(self, sampler: Distribution) -> None:
         super()._adopt(sampler)
-        self._keep(_depth=max(depth_of(sampler), depth_of(self.dist) + 1))
+        self._keep(
+            event_shape=sampler.event_shape, _depth=max(depth_of(sampler), depth_of(self.dist) + 1)
+        )
 
     @cached_property
     def _innermost(self) -> tuple[Distribution, Any, Any]:
@@ -321,6 +333,8 @@ class Truncated(Delegate):
         return [Branch(-self._restricted.log_mass, *self._innermost)]
 
     def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        if self.event_shape:
+            return recipe_of(self._sampler, dtype if dtype == F32 else F64)
         if dtype != F32 or self.dtype != F64:
             return super()._recipe(dtype, varying)
         return in_float32(recipe_of(self._sampler), *self._innermost[1:])
@@ -338,6 +352,8 @@ class Truncated(Delegate):
 
     @remade_by_pickle
     def to_scipy(self) -> Frozen:
+        if self.event_shape:
+            raise TypeError("SciPy has no counterpart for a normal inside a box")
         dist, low, high = self._innermost
         if _is_spread_normal(dist):
             below, above = (low - dist.loc) / dist.scale, (high - dist.loc) / dist.scale

@@ -44,7 +44,7 @@ def ready(
 ) -> Packed | None:
     """None if a native call cannot run the plan, or cannot give `dtype` from it."""
     exact = plan if plan.dtype == dtype else narrowed(plan, dtype)
-    if not (exact and exact.node and (wanted := code_of(dtype))):
+    if len(event) > 1 or not (exact and exact.node and (wanted := code_of(dtype))):
         return None
     return Ready.pack(
         **fields_of(exact),

@@ -1,7 +1,7 @@
-"""What a retry is, for the three loops that make them.
+"""What a retry is, for the loops that make them.
 
-An element keeps its first accepted attempt. The tile loop retries natively; `python_retries` does
-so for attempts that need Python, and a stream one value at a time.
+An element keeps its first accepted attempt. The tile loop and `RetriedRows` retry natively;
+`python_retries` does so for attempts that need Python, and a stream one value at a time.
 """
 
 from __future__ import annotations

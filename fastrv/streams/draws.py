@@ -226,7 +226,7 @@ def prepared(dist: Distribution) -> tuple[Form, np.ndarray]:
     if (known := dist.__dict__.get("_for_streams")) is not None:
         return known
     words: list[float | np.ndarray] = []
-    if isinstance(dist, distributions.MultivariateNormal):
+    if type(dist) is distributions.MultivariateNormal and not dist.batch_shape:
         form, words = VECTOR_NORMAL, [len(dist.mean), dist.mean, dist._rows]
     else:
         plan = None if dist.batch_shape or dist.event_shape else _as_call(recipe_of(dist))

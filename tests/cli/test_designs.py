@@ -11,7 +11,6 @@ import fastrv as f
 from fastrv.cli import main
 from fastrv.cli.errors import UsageError
 from fastrv.cli.matrices import read_correlations
-from fastrv.cli.sheets import Hints
 
 pytestmark = pytest.mark.usefixtures("shell")
 CORR = np.array([[1, 0.6, -0.25], [0.6, 1, 0], [-0.25, 0, 1]])
@@ -51,9 +50,17 @@ def test_sample_takes_a_design(capsys):
     assert output.out.split()[1:] == list(map(str, expected)) and not output.err
 
 
+@pytest.mark.parametrize("columns", [None, list("cab")])
+def test_labels_in_a_parquet_file(columns):
+    frame = pd.DataFrame(np.where(np.tri(3), CORR, np.nan), list("abc"), list("abc"))
+    frame = frame.iloc[[1, 2, 0]][columns or list("bca")]
+    frame.set_axis(columns or range(3), axis=1).to_parquet("r.parquet")
+    np.testing.assert_array_equal(read_correlations("r.parquet", list("abc")), CORR)
+
+
 def read(text):
     Path("r.csv").write_text(text)
-    return read_correlations("r.csv", list("abc"), Hints())
+    return read_correlations("r.csv", list("abc"))
 
 
 @pytest.mark.parametrize(
@@ -69,6 +76,13 @@ def read(text):
         "b,a,c\n1,0.6,0\n,1,-0.25\n,,1",
         "b,1,0.6,0\na,0.6,1,-0.25\nc,0,-0.25,1",
         ",b,a,c\n0,1,0.6,0\n1,0.6,1,-0.25\n2,0,-0.25,1",
+        ",0,1,2\nb,1,0.6,0\na,0.6,1,-0.25\nc,0,-0.25,1",
+        "Variable,1,2,3\n1. b,-\n2. a,.6,-\n3. c,0,-.25,-",
+        ",,b,a,c\n,b,1\n,a,0.6,1\n,c,0,-0.25,1",
+        ",index,b,a,c\n0,b,1,0.6,0\n1,a,0.6,1,-0.25\n2,c,0,-0.25,1",
+        "  b a c\nb 1 0.6 0\na   1 -0.25\nc     1",
+        ",a,k,b,c\na,1,,0.6,-0.25\nk,,,,\nb,0.6,,1,0\nc,-0.25,,0,1",
+        "1\n0.6,1\n-0.25,0,1",
         "1,0.6,-0.25\n0.6,1,0\n-0.25,0,1",
         ",a,z,b,c\na,1\nz,0.1,1\nb,0.6,0.1,1\nc,-0.25,0.1,0,1",
     ],
@@ -85,7 +99,8 @@ def test_files_of_correlations(text):
         (",a,b,d\na,1\nb,0.6,1\nd,0.2,0,1", "the column c once"),
         (",p,q,r\np,1,0,0\nq,0,1,0\nr,0,0,1", "the column a once"),
         (",a,b,c\na,1\nb,60%,1\nc,0.2,0,1", "row 3: '60%'"),
-        (",a,b,c\na,1\nb,0.6,1", "3 labels"),
+        (",a,b,c\na,1\nb,0.6,1", "the column c once"),
+        ("Labour cost,1,0.9,0\nSteel,0.9,1,0\na,0,0,1", "the column b once"),
     ],
 )
 def test_bad_files_of_correlations(text, words):

@@ -220,7 +220,15 @@ def test_a_rare_count_that_a_float_cannot_hold(rng):
         rng.sample(f.Joint([f.Poisson(1e8)]), 5, dtype="f4")
     with pytest.raises(OverflowError, match=r"2\*\*53"):
         f.Joint([f.Zipf(2.1)] * 2, f.GaussianCopula(0.6)).from_uniforms([1, 1])
+    with pytest.raises(OverflowError, match=r"2\*\*24"):
+        rng.sample(f.Joint([f.from_scipy(stats.randint(2**24, 2**25))]), 4, dtype="f4")
     assert rng.position == 0
+
+
+def test_franks_far_tail_at_independence():
+    for u in [0.5, 1e-295], [0.5, 0.5, 0.5, 0.5, 1e-295]:
+        x = f.FrankCopula(0, min(len(u), 3)).from_uniforms(u)
+        assert x[-1] == pytest.approx(1e-295, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -249,6 +257,8 @@ def test_a_rare_count_that_a_float_cannot_hold(rng):
         (lambda: f.Joint([f.Discrete([1], [2**53 + 1])]), "float64"),
         (lambda: f.Joint([f.Discrete([1], ["a"])]), "rows are floats"),
         (lambda: f.Joint([f.Convolution([f.Normal()] * 2)]), "rng.sample"),
+        (lambda: f.Poisson(3).from_uniforms([0.5], np.empty(1, "f4")), "dtype must be"),
+        (lambda: f.Random().from_uniforms([1], np.empty(1, "f2")), "dtype must be"),
         (lambda: f.Normal().from_uniforms([1.5]), "u must be in"),
         (lambda: f.GumbelCopula(2).from_uniforms([[0.5, 0.5]]), "u must have 4"),
     ],

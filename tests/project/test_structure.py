@@ -106,7 +106,7 @@ def test_public_names():
         ],
         *["Discrete", "Inversion", "from_scipy", "Rejection", "Truncated", "Mixture", "Compound"],
         *["Convolution", "Transformed", "Conditional", "Stream", "Streams", "compiled", "formula"],
-        *["random", "Rescaled", "Joint", "Design"],
+        *["random", "Rescaled", "Joint", "Design", "RandomSum"],
     }
     vectors = {
         *(f"{name}Copula" for name in ("Gaussian", "Student", "Clayton", "Gumbel", "Frank")),
@@ -116,7 +116,7 @@ def test_public_names():
         "Multinomial",
         "MultivariateHypergeometric",
         "MultivariateNormal",
-        "Triangle",
+        *("Triangle", "MultivariateT", "Wishart", "InverseWishart"),
     }
     assert set(distributions.__all__) == {case.kind.__name__ for case in CASES} | vectors
 
@@ -178,6 +178,7 @@ def test_the_manual_lists_every_distribution():
     [
         ("monte_carlo", r"price 10\.45\d.*exact 10\.451"),
         ("asian_option", r"(?s)sobol: 6\.15\d+ \+- 0\.0000\d.*random: 6\.\d+ \+- 0\.0[12]"),
+        ("gibbs", r"(?s)mean 0: 1\.(09|10) .*data 1\.09.*noise: 0\.(49|50) "),
         ("dask_job", r"matches the local stream: True"),
         ("gillespie", r"(?s)0\.(49|50) of outbreaks.*repeats them: True"),
         ("randu_planes", r"15 planes"),

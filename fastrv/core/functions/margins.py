@@ -11,8 +11,9 @@ import numpy as np
 from ...compiler.routine import call
 from ...runtime.batch import Batch
 from ...runtime.job import FAULT
-from ...runtime.nodes.blocks import Block, Stage, Task
+from ...runtime.nodes.blocks import Block, Stage
 from ...runtime.plan import Diagnosis
+from ...runtime.stages import Task
 from ...simd.flow import if_any, return_now
 from ...simd.memory import Pointer
 from ...simd.vec import BOOL, F32, F64, I64, Vec, constant, where
@@ -99,8 +100,6 @@ def margin_of(law: object, is_dependent: bool = False) -> Margin:
         values, is_far = np.empty(len(signed)), (signed < 0) & (signed >= -LISTED_TAIL)
         for request, chosen, u in (PPF, ~is_far, signed % 1), (ISF, is_far, -signed):
             values[chosen] = evaluator.fill(request, u[chosen], np.empty(chosen.sum()), 1)
-        if not (abs(values) < 2**53).all():
-            raise OverflowError(_too_large(F64))
         return values
 
     def task(column: int) -> Task:
@@ -108,7 +107,7 @@ def margin_of(law: object, is_dependent: bool = False) -> Margin:
         return (_smooth if evaluator.kind is Kind.SMOOTH else _stepped)(column, evaluator.words)
 
     if evaluator.calls_python:
-        return Margin(Form.SIGNED, function=in_scipy, calls_user=True)
+        return Margin(Form.SIGNED, function=in_scipy, calls_user=True, is_count=True)
     functions: Any = getattr(law, "_functions", None)
 
     def of_score(column: int) -> Task:
@@ -127,6 +126,7 @@ def with_margins(points: Points, margins: Sequence[Margin], dtype: np.dtype) -> 
     """`dtype` is that of the result. Only a lone column may be of integers."""
     floats = F32 if dtype == F32 else F64
     diagnosis, tasks = Diagnosis(errors=[(OverflowError, _too_large(floats))]), []
+    limit = 2 ** (np.finfo(floats).nmant + 1)
     if points.form is Form.SCORE:
         margins = [Margin(Form.SCORE, m.of_score) if m.of_score else m for m in margins]
     is_alike = len({margin.form for margin in margins}) == 1
@@ -137,10 +137,8 @@ def with_margins(points: Points, margins: Sequence[Margin], dtype: np.dtype) -> 
             tasks += points.converted(margin.form, range(column, column + 1), floats)
         if margin.task:
             tasks.append(margin.task(column))
-        if margin.is_count:
-            tasks.append(
-                _require_below(column, 2 ** (np.finfo(floats).nmant + 1), diagnosis.record)
-            )
+        if margin.is_count and margin.task:
+            tasks.append(_require_below(column, limit, diagnosis.record))
     points, kind = points.then(*tasks), F64 if dtype.kind == "f" else I64
     if not any(margin.function for margin in margins):
         return points.then(*[_as_counts(points.first)] * (kind == I64)).recipe(kind, diagnosis)
@@ -151,6 +149,8 @@ def with_margins(points: Points, margins: Sequence[Margin], dtype: np.dtype) -> 
         for column, margin in zip(rows.T, margins, strict=True):
             if margin.function:
                 column[:] = margin.function(column.copy())
+                if margin.is_count and not (abs(column) < limit).all():
+                    raise OverflowError(_too_large(floats))
         out[:] = rows.reshape(-1)
 
     calls_user = any(margin.calls_user for margin in margins)

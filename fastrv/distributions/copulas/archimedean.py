@@ -16,7 +16,8 @@ from ...core.rules import FINITE, Rule, require_scalar, whole_number
 from ...maths.chances import log_add, times
 from ...maths.elementary import LN2, exp, sincos_turns
 from ...maths.whole_domain import expm1, log, log1p
-from ...runtime.nodes.blocks import Block, Stage, Task
+from ...runtime.nodes.blocks import Block, Stage
+from ...runtime.stages import Task
 from ...simd.flow import Locals, count_up, patch
 from ...simd.vec import F64, Vec, floor, fma, maximum, minimum, where
 from .base import Copula
@@ -76,7 +77,8 @@ def _frank_pair(block: Block, theta: Vec) -> None:
     logs, level = (log(w), log1p(-w)), _log_rise(size)
 
     def side(place: Vec, own: Vec, other: Vec) -> Vec:
-        return _softplus(own + level - log_add(own - size, other - size * place)) / size
+        x = own + level - log_add(own - size, other - size * place)
+        return patch(_softplus(x) / size, x < -600.0, lambda: exp(x - log(size)), rare=True)
 
     near, far = where(theta < 0.0, 1.0 - u, u), where(theta < 0.0, u, 1.0 - u)
     block[1] = _nearer(side(near, *logs), side(far, *logs[::-1]))
@@ -93,7 +95,8 @@ def _frank(block: Block, stop: Int, theta: Vec) -> None:
         t = exp(log_t := log(-log(block[j])) - frailty)
         rise, fall = level + where(log_t < -40.0, log_t, _log_rise(t)), share * exp(-t)
         lower = -where(fall < 0.5, log1p(-fall), log_add(-theta.spread(t.lanes), rise))
-        block[j] = _nearer(lower / theta, _softplus(theta + rise) / theta)
+        lower = patch(lower / theta, fall < 1e-250, lambda: share / theta * exp(-t), rare=True)
+        block[j] = _nearer(lower, _softplus(theta + rise) / theta)
 
 
 class _Archimedean(Copula):

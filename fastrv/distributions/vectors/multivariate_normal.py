@@ -1,47 +1,114 @@
-"""The multivariate normal distribution."""
+"""The multivariate normal distribution, from a covariance, a precision or a factor."""
 
 from __future__ import annotations
 
 import warnings
-from typing import Self
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...compiler.paths import decline_if_compiling, refuse
 from ...compiler.stand_ins import Array
-from ...core.distribution import Distribution, Frozen, recipe_of, scipy_stats
+from ...core.distribution import Frozen, recipe_of, scipy_stats
+from ...core.formula import Int
+from ...core.functions.nodes import NoKnownFunctions
 from ...core.points import Points
-from ...core.recipes import Recipe, in_rows, mapped
+from ...core.recipes import Recipe, by_rows, in_rows, mapped
 from ...core.rules import NON_NEGATIVE, Choice, Rule, Unchecked, caller_level
+from ...core.shapes import broadcast_shapes
 from ...host.float_mode import in_default_mode
 from ...host.forking import cached_property
-from ...maths.cholesky import factor_transposed, is_finite_and_symmetric
-from ...maths.covariance import is_semidefinite, principal_components, repaired
+from ...maths.cholesky import subtract
+from ...maths.covariance import mended_factor, principal_components, triangularised
+from ...maths.factor_stacks import UNUSUAL, factor_of, factors_of, padded
+from ...maths.special import HALF_LOG_TWO_PI
+from ...runtime.nodes.rowwise import Piece, RowStage
+from ...simd.flow import count_up
+from ...simd.memory import Pointer
+from ...simd.vec import is_tracing, word
 from ..normal import Normal
+from . import stacks
+from .densities import HasLogDensity, log_determinant, whitened_lengths
 
 _NOT_SEMIDEFINITE = "covariance is not symmetric positive-semidefinite."
+_LANES = 8
+_FOR_DENSITY = " for the law to have a density"
 
 
-def _real_array(value: ArrayLike) -> np.ndarray:
+def _real_array(name: str, value: ArrayLike, axes: int) -> np.ndarray:
     if isinstance(value, Array):
         return value
-    if np.iscomplexobj(value):
+    if np.iscomplexobj(value := np.asarray(value)):
         raise TypeError("mean and cov must not be complex")
-    array = np.array(value, order="C").astype(float, copy=False)
-    array.flags.writeable = False
-    return array
+    if value.ndim < axes or 0 in value.shape[-axes:]:
+        refuse(f"{name} must be {axes} dimensional and {'not empty' if axes == 1 else 'square'}")
+    return stacks.checked_stack(name, value.astype(float, copy=False), axes)
 
 
-class MultivariateNormal(Distribution):
+@RowStage
+def _products(piece: Piece, depth: Int, d: Int, means: Pointer, rows: Pointer) -> None:
+    with count_up(0, piece.count) as i, count_up(0, d, _LANES) as j:
+        mean, z = means.load(piece.places(1)[i] * d + j, _LANES), piece.values(0) + i * depth
+        own = rows + (piece.places(2)[i] * depth * d + j)
+        piece.out.store(i * d + j, stacks.combined(mean, z, 1, own, d, depth))
+
+
+@RowStage
+def _solutions(piece: Piece, d: Int, means: Pointer, columns: Pointer) -> None:
+    """Back substitution. The elements take turns, so that none waits for its own last step."""
+    with count_up(0, d) as back, count_up(0, piece.count) as i:
+        k, z = d - 1 - back, piece.values(0) + i * d
+        column = columns + (piece.places(2)[i] * d + k) * d
+        subtract(z, x := z[k] / column[k], column, word(0), k)
+        piece.out[i * d + k] = means[piece.places(1)[i] * d + k] + x
+
+
+def normal_rows(width: int) -> Recipe:
+    """Small calls come again and again, so it is kept, unless it is being compiled."""
+    return (_normal_rows.__wrapped__ if is_tracing() else _normal_rows)(width)
+
+
+@lru_cache(maxsize=16)
+def _normal_rows(width: int) -> Recipe:
+    return in_rows(recipe_of(Normal()), width)
+
+
+def shifted_product(mean: np.ndarray, rows: np.ndarray) -> Recipe:
+    """``mean + z @ rows`` for standard normals z. Each is one, or a padded stack."""
+    normals = normal_rows(depth := rows.shape[-2])
+    if mean.ndim == 1 and rows.ndim == 2:
+        return mapped(normals, mean, rows)
+    task = _products(depth, mean.shape[-1], mean, rows)
+    return by_rows(task, mean.shape[-1], normals, stacks.places(mean, 1), stacks.places(rows, 2))
+
+
+def covariance_factors(
+    name: str, cov: np.ndarray, tol: float, doubt: Callable[[str, bool], None]
+) -> np.ndarray:
+    """For each distinct matrix. ``doubt(label, is_semidefinite)`` hears of an invalid one."""
+    rows, outcomes = factors_of(cov := stacks.distinct(cov, 2), tol, pivots=True)
+    for index in [] if outcomes.all() else np.argwhere(outcomes == UNUSUAL).tolist():
+        label = f"{name}{index}" if index else name
+        if not np.isfinite(matrix := cov[(*index,)]).all():
+            raise np.linalg.LinAlgError(f"{label} must be finite")
+        rows[(*index,)], is_semidefinite, is_symmetric = mended_factor(matrix, tol)
+        if not (is_semidefinite and is_symmetric):
+            doubt(label, is_semidefinite)
+    return rows
+
+
+class MultivariateNormal(HasLogDensity):
     """The multivariate normal distribution, as ``mean + L @ z`` with ``L @ L.T == cov``.
 
     Parameters
     ----------
-    mean : array_like of shape (d,)
-        The mean.
-    cov : array_like of shape (d, d)
-        The covariance: finite, symmetric and positive semidefinite. It may be singular.
+    mean : array_like of shape (..., d)
+        The mean, or a stack of means.
+    cov : array_like of shape (..., d, d)
+        The covariance, or a stack that broadcasts with the means: finite, symmetric and positive
+        semidefinite. It may be singular.
     check_valid : {"warn", "raise", "ignore"}
         What to do if `cov` is not symmetric positive semidefinite. One that is let through is
         read by its lower triangle, and replaced by the nearest valid matrix.
@@ -53,7 +120,7 @@ class MultivariateNormal(Distribution):
 
     Attributes
     ----------
-    factor : ndarray of shape (d, d)
+    factor : ndarray of shape (..., d, d)
         L. It is lower triangular unless `cov` is singular, badly conditioned or invalid.
     """
 
@@ -70,6 +137,7 @@ class MultivariateNormal(Distribution):
     check_valid: str
     tol: float
     method: str
+    # The transposed factors of the distinct matrices.
     _rows: np.ndarray
 
     def __init__(
@@ -80,51 +148,83 @@ class MultivariateNormal(Distribution):
         tol: float = 1e-8,
         method: str = "svd",
     ) -> None:
-        mean, cov = _real_array(mean), _real_array(cov)
+        mean, cov = _real_array("mean", mean, 1), _real_array("cov", cov, 2)
         self._set(mean=mean, cov=cov, check_valid=check_valid, tol=tol, method=method)
-        if mean.ndim != 1 or not mean.size:
-            refuse("mean must be 1 dimensional and not empty")
-        if cov.ndim != 2 or cov.shape[0] != cov.shape[1]:
+        if cov.shape[-2] != cov.shape[-1]:
             refuse("cov must be 2 dimensional and square")
-        if mean.size != cov.shape[0]:
+        if mean.shape[-1] != cov.shape[-1]:
             refuse("mean and cov must have same length")
         if check_valid not in self._rules["check_valid"].choices:
             refuse("check_valid must equal 'warn', 'raise', or 'ignore'")
-        rows, rank = factor_transposed(cov) if is_finite_and_symmetric(cov) else (None, 0)
-        is_definite = rows is not None and rank == mean.size
-        self._keep(event_shape=mean.shape, _rows=rows if is_definite else self._mended())
+        self._keep_shapes("cov", cov)
+        self._keep(_rows=self._factorised())
 
-    def _mended(self) -> np.ndarray:
-        """The factor of a `cov` that is not plainly positive definite."""
+    def _keep_shapes(self, name: str, matrix: np.ndarray) -> None:
+        shapes = {"the stack of means": self.mean.shape[:-1], f"that of {name}": matrix.shape[:-2]}
+        stack = broadcast_shapes(shapes) if any(shapes.values()) else ()
+        self._keep(batch_shape=stack, event_shape=self.mean.shape[-1:])
+
+    def _factorised(self) -> np.ndarray:
+        if isinstance(self.cov, Array):
+            rows, outcome = factor_of(self.cov, self.tol)
+            if outcome != UNUSUAL:
+                return rows
         decline_if_compiling("NumPy works this out")
-        cov, tol = self.cov, self.tol
-        if not np.isfinite(cov).all():
-            raise np.linalg.LinAlgError("cov must be finite")
+        invalid: list[str] = []
 
-        # Like LAPACK, the factor trusts the lower triangle.
-        symmetric = np.array_equal(cov, cov.T)
-        lower = np.ascontiguousarray(cov if symmetric else np.tril(cov) + np.tril(cov, -1).T)
-        rows, rank = factor_transposed(lower)
-        if rank < len(cov):
-            rows = repaired(lower, rows)
-        definite = is_semidefinite(lower, rows, tol)
-        if self.method == "cholesky":
-            if not definite:
-                raise np.linalg.LinAlgError("Matrix is not positive definite: check cov")
-        elif not (definite and (symmetric or np.allclose(cov, lower, rtol=tol, atol=tol))):
+        def doubt(label: str, is_semidefinite: bool) -> None:
+            if self.method != "cholesky":
+                invalid.append(label)
+            elif not is_semidefinite:
+                raise np.linalg.LinAlgError(f"Matrix is not positive definite: check {label}")
+
+        rows = covariance_factors("cov", self.cov, self.tol, doubt)
+        if invalid and self.check_valid != "ignore":
+            which = f" That is {invalid[0]}, of {len(invalid)} such." * (self.cov.ndim > 2)
             if self.check_valid == "raise":
-                refuse(_NOT_SEMIDEFINITE)
-            if self.check_valid == "warn":
-                warnings.warn(_NOT_SEMIDEFINITE, RuntimeWarning, stacklevel=caller_level())
+                refuse(_NOT_SEMIDEFINITE + which)
+            warnings.warn(_NOT_SEMIDEFINITE + which, RuntimeWarning, stacklevel=caller_level())
         return rows
 
-    @property
-    def factor(self) -> np.ndarray:
-        return np.broadcast_to(self._rows.T, self._rows.shape)
+    @staticmethod
+    def from_precision(mean: ArrayLike, precision: ArrayLike) -> MultivariateNormal:
+        """Make one from the inverse of its covariance. Draws solve a triangular system.
+
+        Parameters
+        ----------
+        mean : array_like of shape (..., d)
+            The mean, or a stack of means.
+        precision : array_like of shape (..., d, d)
+            Symmetric up to rounding, and positive definite.
+
+        Returns
+        -------
+        MultivariateNormal
+        """
+        return NormalByPrecision(mean, precision)
+
+    @staticmethod
+    def from_factor(mean: ArrayLike, a: ArrayLike) -> MultivariateNormal:
+        """Make the law of ``mean + a @ z``, for k independent standard normals z.
+
+        Parameters
+        ----------
+        mean : array_like of shape (..., d)
+            The mean, or a stack of means.
+        a : array_like of shape (..., d, k)
+            Finite, with any k from 1.
+
+        Returns
+        -------
+        MultivariateNormal
+        """
+        return NormalByFactor(mean, a)
 
     @classmethod
     @in_default_mode
-    def bivariate(cls, mu1: float, mu2: float, sigma1: float, sigma2: float, rho: float) -> Self:
+    def bivariate(
+        cls, mu1: float, mu2: float, sigma1: float, sigma2: float, rho: float
+    ) -> MultivariateNormal:
         """Make a bivariate normal from its five parameters.
 
         Parameters
@@ -145,19 +245,118 @@ class MultivariateNormal(Distribution):
         covariance = rho * sigma1 * sigma2
         return cls([mu1, mu2], [[sigma1 * sigma1, covariance], [covariance, sigma2 * sigma2]])
 
+    @property
+    def factor(self) -> np.ndarray:
+        factor = self._rows.swapaxes(-1, -2)
+        return np.broadcast_to(factor, self._matrix.shape[:-2] + factor.shape[-2:])
+
+    @property
+    def _matrix(self) -> np.ndarray:
+        return list(self._arguments.values())[1]
+
+    @property
+    def _means(self) -> np.ndarray:
+        return self.mean if self.mean.ndim == 1 else stacks.distinct(self.mean, 1)
+
     def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
-        return mapped(in_rows(recipe_of(Normal()), self.mean.size), self.mean, self._rows)
+        return shifted_product(self._means, self._rows)
 
     @property
     def n_uniforms(self) -> int:
+        if self.batch_shape:
+            raise NoKnownFunctions("a design takes one mean and one covariance, and no stacks")
         return self.mean.size
 
     @cached_property
     def _components(self) -> np.ndarray:
-        return principal_components(self._rows)
+        d = self.mean.size
+        return np.vstack([principal_components(self._rows), np.zeros((d, d))])[:d]
 
     def _from_points(self, points: Points, dtype: np.dtype) -> Recipe:
         return points.combined(self.mean, self._components).recipe()
 
+    def _triangle(self) -> np.ndarray:
+        return stacks.triangular_factors("cov", self.cov, _FOR_DENSITY)
+
+    @cached_property
+    def _for_density(self) -> tuple[np.ndarray, np.ndarray]:
+        rows = self._triangle()
+        return rows, log_determinant(rows)
+
+    def _log_density(self, x: np.ndarray) -> np.ndarray:
+        (rows, size), solves = self._for_density, not isinstance(self, NormalByPrecision)
+        length = whitened_lengths(x, self._means, rows, solves=solves)
+        return -0.5 * length * length - (size if solves else -size) - x.shape[-1] * HALF_LOG_TWO_PI
+
     def to_scipy(self) -> Frozen:
+        if self.batch_shape:
+            raise TypeError("SciPy has no counterpart for a stack of normal laws")
         return scipy_stats().multivariate_normal(self.mean, self.cov, allow_singular=True)
+
+
+class _WithoutCovariance(MultivariateNormal):
+    _rules = {}
+
+    @cached_property
+    def cov(self) -> np.ndarray:  # type: ignore[override]
+        cov = self.factor @ self.factor.swapaxes(-1, -2)
+        cov.flags.writeable = False
+        return cov
+
+
+class NormalByFactor(_WithoutCovariance):
+    """What `MultivariateNormal.from_factor` returns."""
+
+    a: np.ndarray
+
+    def __init__(self, mean: ArrayLike, a: ArrayLike) -> None:
+        self._set(mean=stacks.checked_stack("mean", mean, 1), a=stacks.checked_stack("a", a, 2))
+        if self.a.shape[-2] != self.mean.shape[-1]:
+            raise ValueError(
+                f"a must have a row for each of the {self.mean.shape[-1]} coordinates of mean, but "
+                f"has shape {self.a.shape}"
+            )
+        turned = stacks.distinct(self.a, 2).swapaxes(-1, -2)
+        if (is_bad := ~np.isfinite(turned).all(axis=(-2, -1))).any():
+            raise ValueError(f"{stacks.member('a', is_bad)} must be finite")
+        (rows := padded(turned.shape))[...] = turned
+        self._keep_shapes("a", self.a)
+        self._keep(_rows=rows)
+
+    def _triangle(self) -> np.ndarray:
+        rows, is_singular = triangularised(self._rows)
+        if is_singular.any():
+            stacks.refuse_indefinite(f"{stacks.member('a', is_singular)} @ a.T", _FOR_DENSITY)
+        return rows
+
+
+class NormalByPrecision(_WithoutCovariance):
+    """What `MultivariateNormal.from_precision` returns."""
+
+    precision: np.ndarray
+    _root: np.ndarray
+
+    def __init__(self, mean: ArrayLike, precision: ArrayLike) -> None:
+        mean = stacks.checked_stack("mean", mean, 1)
+        self._set(mean=mean, precision=stacks.checked_stack("precision", precision, 2))
+        stacks.require_square("precision", self.precision, mean.shape[-1])
+        self._keep_shapes("precision", self.precision)
+        self._keep(_root=stacks.triangular_factors("precision", self.precision))
+
+    def _triangle(self) -> np.ndarray:
+        return self._root
+
+    @cached_property
+    def _rows(self) -> np.ndarray:  # type: ignore[override]
+        """Only `cov`, `factor`, a design and a truncation need the inverse of the triangle."""
+        root = self._root
+        inverse = np.zeros(root.shape) + np.eye(root.shape[-1])
+        for k in reversed(range(root.shape[-1])):
+            inverse[..., k, :] /= root[..., k, k, None]
+            inverse[..., :k, :] -= root[..., :k, k, None] * inverse[..., None, k, :]
+        return np.ascontiguousarray(inverse.swapaxes(-1, -2))
+
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        (d,), means, columns = self.event_shape, self._means, self._root.swapaxes(-1, -2).copy()
+        inputs = normal_rows(d), stacks.places(means, 1), stacks.places(columns, 2)
+        return by_rows(_solutions(d, means, columns), d, *inputs)

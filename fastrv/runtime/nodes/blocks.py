@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...compiler.records import Packed, Record, Space
 from ...compiler.routine import MAX_LANES, call, routine, vector_lanes
 from ...compiler.subroutines import VectorRows
-from ...simd.flow import count_up, if_any, if_else, return_if
-from ...simd.memory import Pointer, transposed
+from ...compiler.transposing import transpose
+from ...simd.flow import count_up, if_any, return_if
+from ...simd.memory import Pointer
 from ...simd.vec import F64, I64, Vec, lane_numbers, minimum
 from ..job import Job, Node
 from ..layout import CHUNK
 from ..plan import Diagnosis, Plan
+from ..stages import AnyStage, Task
 from .rows import rows_in
 
-_SIDE, _MOST_FETCHED = 8, 16
+_MOST_FETCHED = 16
 
 
 class Block(VectorRows):
@@ -42,54 +43,8 @@ class _Item(Record):
     arguments: Vec
 
 
-class Task(NamedTuple):
-    stage: Stage
-    arguments: tuple[object, ...]
-
-
-class Stage:
-    """Wraps ``function(block, *arguments)``, whose annotations are those of a `Formula`.
-
-    A float is a scalar here. The function may return the status of a failure.
-    """
-
-    def __init__(self, function: Callable[..., Vec | None]) -> None:
-        code = function.__code__
-        kinds = [function.__annotations__[name] for name in code.co_varnames[1 : code.co_argcount]]
-
-        def body(arguments: Vec, cells: Vec, count: Vec) -> Vec | None:
-            words = [Pointer(arguments, F64 if k == "Vec" else I64)[j] for j, k in enumerate(kinds)]
-            pairs = zip(words, kinds, strict=True)
-            given = [Pointer(x, F64) if kind == "Pointer" else x for x, kind in pairs]
-            return function(Block(cells, count), *given)
-
-        body.__module__, body.__qualname__ = function.__module__, function.__qualname__
-        self._routine, self._kinds = routine(body), kinds
-
-    def __call__(self, *arguments: object) -> Task:
-        return Task(self, arguments)
-
-    def item(self, arguments: Sequence[object]) -> tuple[int, Packed]:
-        pairs = zip(arguments, self._kinds, strict=True)
-        words = [float(x) if kind == "Vec" else x for x, kind in pairs]  # type: ignore[arg-type]
-        return self._routine.address, Packed(words)
-
-
-@routine
-def transpose(source: Vec, stride: Vec, target: Vec, step: Vec, rows: Vec, columns: Vec) -> None:
-    """The source's rows are `stride` words apart, and the target's `step`."""
-    given, out = Pointer(source, F64), Pointer(target, F64)
-    with if_else((rows >= _SIDE) & (columns >= _SIDE)) as (by_squares, singly):
-        with by_squares, count_up(0, rows, _SIDE) as i, count_up(0, columns, _SIDE) as j:
-            i, j = minimum(i, rows - _SIDE), minimum(j, columns - _SIDE)  # the last ones overlap
-            square = [given.load((i + k) * stride + j, _SIDE) for k in range(_SIDE)]
-            for k, line in enumerate(transposed(square)):
-                out.store((j + k) * step + i, line)
-        with singly, if_else(rows < columns) as (wide, tall):
-            with wide, count_up(0, rows) as i, count_up(0, columns) as j:
-                out[j * step + i] = given[i * stride + j]
-            with tall, count_up(0, columns) as j, count_up(0, rows) as i:
-                out[j * step + i] = given[i * stride + j]
+class Stage(AnyStage):
+    view = Block
 
 
 class _BlocksNode(Node):
@@ -168,7 +123,7 @@ class Blocks(Plan):
             source=source.node if source else 0,
             columns=columns,
             rows=rows,
-            items=Packed([x for stage, arguments in tasks for x in stage.item(arguments)]),
+            items=Packed([x for task in tasks for x in task.packed()]),
             length=len(tasks),
             first=kept.start,
             width=len(kept),
