@@ -69,6 +69,34 @@ def _threads():
     return {FASTRV: partial(on, 2), "one thread": partial(on, 1)}
 
 
+def _each(function):
+    ours, theirs = fastrv.default_rng(1).streams(1).start(0), np.random.default_rng(1)
+    return {FASTRV: partial(function, ours), NUMPY: partial(function, theirs)}
+
+
+def _by_size():
+    return _each(numba.njit(lambda s: sum([s.normal(0.0, 1.0, 1000)[9] for _ in range(200)])))
+
+
+def _tiny_calls():
+    tiny = numba.njit(lambda s: s.random())
+    return _each(lambda s: [tiny(s) for _ in range(1000)])
+
+
+def _plain():
+    return _each(lambda s: [s.normal() for _ in range(1000)])
+
+
+def _picks(n=30_000):
+    p = np.random.default_rng(1).dirichlet(np.ones(n))
+
+    def resample(s, p):
+        return s.choice(n, n, p=p)
+
+    jitted = numba.njit(resample)
+    return _each(lambda s: (jitted if isinstance(s, fastrv.Stream) else resample)(s, p))
+
+
 _GOALS = {
     1.8: ["random()", "uniform(0.0, p)", "normal(0.0, p)"],
     1.5: ["exponential(p)", "gamma(1 + p)", "beta(1 + p, 2.0)", "integers(0, j + 2)"],
@@ -80,6 +108,10 @@ JITTED = [
         for goal, calls in _GOALS.items()
         for call in calls
     ),
-    Contest("jitted", "a start and four normals", _starts, {"np.random.seed": 15}, _STREAMS),
+    Contest("jitted", "a start and four normals", _starts, {"np.random.seed": 20}, _STREAMS),
+    Contest("jitted", "1,000 normals by `size`", _by_size, {NUMPY: 3}, 200_000),
+    Contest("jitted", "calling a tiny function", _tiny_calls, {NUMPY: 6}, 1000),
+    Contest("jitted", "one normal in plain Python", _plain, {NUMPY: 0.6}, 1000),
+    Contest("jitted", "30,000 weighted picks", _picks, {NUMPY: 0.7}, 30_000),
     Contest("jitted", "two threads, normal", _threads, {"one thread": 1.8}, 40 * _STREAMS * _STEPS),
 ]

@@ -8,6 +8,7 @@ from .comparisons import COMPARISONS, SYSTEM
 from .designs import DESIGNS
 from .functions import FUNCTIONS
 from .jitted import JITTED
+from .numba_programs import NUMBA_PROGRAMS
 from .own_code import OWN_CODE
 from .programs import PROGRAMS
 from .small_calls import CALLS
@@ -30,7 +31,7 @@ def _turn(call):
 @pytest.mark.parametrize(
     "contest",
     [*PEERS, *FUNCTIONS, *DESIGNS, *OWN, *LAWS, *CALLS, *PROGRAMS, *JITTED, *OWN_CODE]
-    + [*VECTORS, *COMPARISONS, *SYSTEM],
+    + [*VECTORS, *NUMBA_PROGRAMS, *COMPARISONS, *SYSTEM],
     ids=lambda c: f"{c.table}:{c.name}",
 )
 def test_contest(contest, benchmark):

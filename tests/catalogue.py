@@ -50,6 +50,16 @@ def _every_function(u):
     )
 
 
+@f.compiled
+def _named_functions(u):
+    x = 9 * u - 4
+    plain = np.arctan2(x, u) + np.hypot(x, u) + np.cbrt(x) + np.logaddexp(x, u)
+    normal = special.erf(x) + special.erfc(x) + special.ndtr(x) + special.log_ndtr(x)
+    gammas = special.gamma(30 * u + 0.1) * 1e-30 + special.betaln(u, 3.0) + special.i0(x)
+    tails = special.gammainc(2.5, u) + special.betainc(2.0, 3.0, u) + special.expit(x)
+    return plain + normal + gammas + tails + special.logit(u) + np.interp(x, [0, 1], [2, 5])
+
+
 def _hump(x):
     return x * np.exp(-x - x * x)
 
@@ -106,6 +116,7 @@ FROZEN = {
     "compiled rejection": lambda: f.Rejection(f.compiled(_beta22), f.Uniform(), 1.5),
     "compiled inversion": lambda: f.Inversion(_every_function),
     "compiled transform": lambda: f.Transformed(f.compiled(np.subtract), f.Gamma(2), f.Poisson(3)),
+    "named functions": lambda: f.Inversion(_named_functions),
     "formula": lambda: semicircle(2.0),
     "formula[]": lambda: semicircle([2.0]),
     "integer formula": lambda: _every_draw(5),
@@ -147,7 +158,7 @@ FROZEN = {
     "inverse wishart": lambda: f.InverseWishart(2.5, _COV),
     "box": lambda: f.Truncated(f.MultivariateNormal([1, 2, 3], _COV), [4, 0, 5], [9, 1, np.inf]),
     "claims": lambda: f.RandomSum(f.Poisson(3), f.Lognormal()),
-    "heavy sum[]": lambda: f.RandomSum(f.Zipf([3.0]), f.Poisson(2)),
+    "heavy sum[]": lambda: f.RandomSum(f.Zipf([9.0]), f.Poisson(2)),
     "convolution": lambda: f.Convolution([f.Exponential()] * 3),
     "transformed": lambda: f.Transformed(np.subtract, f.Exponential(), f.Exponential()),
     "compound": lambda: f.Compound(f.Gamma(3, 2), f.Poisson),

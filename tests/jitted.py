@@ -16,6 +16,8 @@ PINNED = FILE.parent / "streams.json"
 ENGINES = f.Xoshiro, f.Philox
 PLAIN_CASES = [case for case in CASES if case.options.get("method", "box_muller") == "box_muller"]
 OBJECTS = ["alias", "cutpoint", "unsorted", "from_pdf", "normal tail", "poisson(100.0)", "mvn"]
+OBJECTS += ["sieve", "mixture", "convolution", "compiled rejection", "claims", "categorical", "box"]
+OBJECTS += ["gaussian joint", "wishart"]
 
 
 @cache
@@ -58,6 +60,9 @@ def digests():
     calls |= {f"sample {name}": lambda s, d=FROZEN[name](): s.sample(d) for name in OBJECTS}  # noqa: B008
     calls |= {
         "mixed": lambda s: [s.normal(), s.random(), s.exponential(), s.gamma(0.5)],
+        "vectors": lambda s: [*s.multinomial(9, p), *s.dirichlet(p), *s.dirichlet(p / 9)],
+        "counts": lambda s: [s.categorical(p), *s.multivariate_hypergeometric([5, 9, 3], 8)],
+        "uint64": lambda s: s.integers(2**64 - 3, size=2, dtype="u8"),
         "permutation": lambda s: s.permutation(9),
         "choice": lambda s: [s.choice(9), s.choice(4, p=p), *s.choice(9, 2), *s.choice(4, 2, p=p)],
         "distinct": lambda s: [*s.choice(9, 5, False), *s.choice(4, 2, False, p)],

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import fastrv
 from fastrv.core.distribution import IntegerDistribution
-from fastrv.streams.draws import METHODS
+from fastrv.streams.arrays import signature_of
+from fastrv.streams.laws import METHODS
 
 PACKAGE = Path(fastrv.__file__).parent
 
@@ -41,9 +42,11 @@ class Overloads:
 _STREAM_HEAD = """# Written by `python -m tests.overloads`.
 # fmt: off
 # ruff: noqa: E501
-from typing import SupportsFloat, SupportsIndex, TypeAlias
+# mypy: disable-error-code="overload-overlap"
+from typing import Any, SupportsIndex, TypeAlias, overload
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .. import distributions as laws
 
@@ -51,7 +54,11 @@ RealLaw: TypeAlias = {reals}
 
 class Draws:
 """
-_KINDS = {float: "SupportsFloat", int: "SupportsIndex", bool: "bool | np.bool"}
+_KINDS = {
+    float: "float | np.floating | np.integer",
+    int: "int | np.integer",
+    bool: "bool | np.bool",
+}
 _ONE = {"size": "None"}
 _SPECIAL = {
     "sample": [
@@ -137,14 +144,20 @@ def _for_generator():
 
 
 def _stream_method(method):
-    shown = ["self"]
-    for p in method.signature.parameters.values():
-        if p.kind is p.KEYWORD_ONLY and "*" not in shown:
-            shown.append("*")
-        kind = _KINDS[p.annotation] + " | None" * (p.default is None)
-        shown.append(f"{p.name}: {kind}" + " = ..." * (p.default is not p.empty))
-    result = "int" if method.is_whole else "float"
-    return f"    def {method.name}({', '.join(shown)}) -> {result}: ...\n"
+    one = {name: _KINDS[kind] for name, kind in method.kinds.items()}
+    many = {
+        name: "ArrayLike" if kind is not bool else one[name] for name, kind in method.kinds.items()
+    }
+    many |= {"size": "SupportsIndex | tuple[int, ...]", "dtype": "DTypeLike", "out": "NDArray[Any]"}
+    lines = []
+    for types, result in (one, "int" if method.is_whole else "float"), (many, "Any"):
+        shown = ["self"]
+        for p in signature_of(method).parameters.values():
+            kinds = [types[p.name]] if p.name in types else []
+            kind = " | ".join(kinds + ["None"] * (p.default is None))
+            shown.append(f"{p.name}: {kind}" + " = ..." * (p.default is not p.empty))
+        lines.append(f"    @overload\n    def {method.name}({', '.join(shown)}) -> {result}: ...\n")
+    return "".join(lines)
 
 
 def _for_stream():

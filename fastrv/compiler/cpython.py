@@ -2,14 +2,18 @@
 
 import ctypes
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+
+import numpy as np
 
 from ..simd.memory import on_stack
 from ..simd.vec import Vec, word
-from .link import linked
-from .routine import call, call_with_float
+from .link import address_of, address_of_bytes, linked
+from .routine import Routine, call, call_with_float
 
+_FASTCALL, _NAME = 0x80, b"native_call"
 # Their places in the table of NumPy's C interface, which its ABI fixes.
 _NUMPY_FUNCTIONS = {"PyArray_Scalar": 60, "PyArray_NewFromDescr": 94}
 
@@ -27,6 +31,19 @@ def _function(name: str) -> int:
 def c_call(name: str, *arguments: Vec | int) -> Vec:
     """Call a function of pointers and integers."""
     return call(_function(name), *arguments)
+
+
+@cache
+def _definition(entry: Routine) -> np.ndarray:
+    return np.array([address_of_bytes(_NAME), entry.address, _FASTCALL, 0], np.int64)
+
+
+def python_function(entry: Routine, bound: tuple[object, ...]) -> Callable[..., object]:
+    """A function that Python calls as ``entry(bound, arguments, count)``."""
+    thing, address = ctypes.py_object, ctypes.c_int64
+    signature = ctypes.PYFUNCTYPE(thing, address, thing, address)
+    make = signature(("PyCFunction_NewEx", ctypes.pythonapi))
+    return make(address_of(_definition(entry)), bound, 0)
 
 
 def new_float(value: Vec) -> Vec:

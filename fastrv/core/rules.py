@@ -44,6 +44,9 @@ class Traced:
     def _require(self, condition: object, words: str) -> None:
         raise NotImplementedError
 
+    def _look_up(self, table: np.ndarray, indices: Sequence[object]) -> object:
+        raise NotImplementedError
+
 
 def as_numbers(name: str, value: object, kind: type = float) -> Any:
     """A Python float or int, or an array that NumPy would read as one of float64 or int64."""

@@ -102,7 +102,7 @@ class Design:
     """An immutable table whose rows are made when they are asked for. `Generator.design` makes it.
 
     Index it as you would an array, or give it to `numpy.asarray`. A row is a pure function of the
-    design and its number.
+    design and its number. The constructor's `rows` and `threads` are internal.
 
     Attributes
     ----------

@@ -5,6 +5,7 @@ Large means use BTRS: Hoermann (1993), doi:10.1080/00949659308811496.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -54,7 +55,14 @@ def _reject(draw: Draw, u: Vec, n: Vec, p: Vec) -> Vec:
         mode = floor(mean + p)
         return log_weight(k, excess) - log_weight(mode, mode - mean)
 
-    return transformed_rejection(draw, u, draw.uniform(), mean, hat, n, log_over_mode)
+    def estimate(excess: Vec) -> tuple[Vec, Vec]:
+        """Kachitvichyanukul and Schmeiser (1988), doi:10.1145/42372.42381."""
+        k, inverse = abs(excess + (mean - floor(mean + p))), 1.0 / (mean * (1.0 - p))
+        error = k * inverse * fma(fma(k, fma(k, 1 / 3, 0.625), 1 / 6), inverse, 0.5) + 1e-7
+        is_valid = ((k + 1.0) * inverse < 0.5) & (n < 2.0**40)
+        return -0.5 * k * k * inverse, where(is_valid, error, math.inf)
+
+    return transformed_rejection(draw, u, draw.uniform(), mean, hat, n, log_over_mode, estimate)
 
 
 def draw_binomial(draw: Draw, n: Int, p: Vec) -> Vec:

@@ -80,10 +80,12 @@ def transformed_rejection(
     hat: Hat,
     top: Vec | float,
     log_mass: Callable[[Vec, Vec], Vec],
+    estimate: Callable[[Vec], tuple[Vec, Vec]] | None = None,
 ) -> Vec:
     """One attempt at a count from 0 to `top`, given ``log_mass(k, k - mean)``.
 
     The count is an integer offset from floor(mean), so every bit is random beyond 2**53 too.
+    ``estimate(k - mean)`` is a cheap `log_mass` and a bound on its error. It only saves time.
     """
     centred, base = u - 0.5, floor(mean)
     margin, fraction = 0.5 - abs(centred), mean - base
@@ -93,7 +95,13 @@ def transformed_rejection(
     def under_pmf() -> Vec:
         k = base + offset
         height = v * hat.area / (slope / margin + hat.b)
-        return (k >= 0.0) & (k <= top) & (log_regular(height) <= log_mass(k, offset - fraction))
+        level, excess = log_regular(height), offset - fraction
+        if estimate and u.lanes == 1:
+            rough, error = estimate(excess)
+            limit = patch(rough, ~(abs(level - rough) > error), lambda: log_mass(k, excess))
+        else:
+            limit = log_mass(k, excess)
+        return (k >= 0.0) & (k <= top) & (level <= limit)
 
     accepted = draw.squeeze((margin >= 0.07) & (v <= hat.box), under_pmf)
     offset = minimum(maximum(offset, -base), _TOP - base)

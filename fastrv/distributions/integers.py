@@ -5,6 +5,8 @@ Lemire, "Fast random integer generation in an interval" (2019), doi:10.1145/3230
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,14 +15,15 @@ from ..compiler.stand_ins import Array, Number
 from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
 from ..core.formula import Int, quick
+from ..core.functions.evaluator import Slot
 from ..core.functions.nodes import Description
 from ..core.functions.stock import Counts
 from ..core.recipes import Recipe
-from ..core.rules import INT64_MAX, Rule, Wholes, anywhere, is_scalar, largest, smallest
+from ..core.rules import INT64_MAX, Rule, Traced, Wholes, anywhere, is_scalar, largest, smallest
 from ..maths.chances import Chance, Scaled, Tail
 from ..runtime.nodes.narrowing import integer_limits
 from ..simd.flow import Locals, if_any, patch
-from ..simd.vec import I64, U64, Operand, Vec, multiply_halves, multiply_wide, where
+from ..simd.vec import I64, U64, Operand, Vec, is_tracing, multiply_halves, multiply_wide, where
 
 # Up to this many values, an LCG's own words do, and give the textbook floor(kU).
 _TEXTBOOK_SPAN = 2**16
@@ -144,6 +147,8 @@ class Integers(Distribution):
         self, low: ArrayLike, high: ArrayLike | None = None, endpoint: bool = False
     ) -> None:
         bounds = (0, low) if high is None else (low, high)
+        for traced in [x for x in bounds if isinstance(x, Traced)]:
+            return self._when_run(traced, bounds[0], bounds[1], bool(endpoint))
         self._set(low=bounds[0], high=bounds[1], endpoint=bool(endpoint))
         excluded = int(not endpoint)
         least, greatest = smallest(self.low, 0), largest(self.high, 1) - excluded
@@ -166,6 +171,13 @@ class Integers(Distribution):
             from_zero = is_scalar(self.low) and self.low == 0
             wordings = ("high <= 0", "high < 0") if from_zero else ("low >= high", "low > high")
             refuse(f"{wordings[self.endpoint]}: the range must hold an integer")
+
+    def _when_run(self, traced: Any, low: Any, high: Any, endpoint: bool) -> None:
+        """Inside a compiled function, which takes only its functions."""
+        first, last = (traced * 0 + x for x in (low, high - (not endpoint)))
+        is_exact = (first == first // 1) & (last == last // 1) & (abs(first) + abs(last) < 2**53)
+        traced._require(is_exact & (first <= last), "low and high must hold integers below 2**53")
+        self._keep(_arguments={"low": first, "high": last}, _traced=traced, _range=(0, 0))
 
     @property
     def dtype(self) -> np.dtype:
@@ -196,7 +208,12 @@ class Integers(Distribution):
     def _density(self, x: np.ndarray) -> np.ndarray | float:
         return 1 / (self._high - self.low + 1)
 
-    def _functions(self) -> Description:
+    def _functions(self) -> Description | None:
+        if isinstance(self.low, Slot):
+            return _Functions.of(self.low, self.high)
+        if is_tracing():
+            fits = self.low > -(2**53) and self._high < 2**53
+            return _Functions.of(self.low, self._high) if fits else None
         first, last = np.asarray(self.low, float), np.asarray(self._high, float) - self._excluded
         size = np.maximum(abs(first), abs(last))
         if np.any((size >= 2**53) & (last - first < size / 1024)):

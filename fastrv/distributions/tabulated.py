@@ -10,14 +10,14 @@ import numpy as np
 from ..compiler.link import linked
 from ..compiler.records import Packed, Record
 from ..compiler.routine import routine
-from ..compiler.stand_ins import Number, empty, plain, standing_for
+from ..compiler.stand_ins import Number, empty, plain
 from ..core.draw import Draw
 from ..core.formula import quick
 from ..core.recipes import Recipe
 from ..core.rules import Reals, Wholes
 from ..engines.base import scramble
 from ..maths.alias import HEAD, build_alias_table, resolve_column
-from ..simd.flow import Locals, if_any, if_else, return_if, while_any
+from ..simd.flow import Locals, if_any, if_else, return_if, return_now, while_any
 from ..simd.memory import Pointer, copy_bytes, on_stack
 from ..simd.vec import F64, I64, U64, Vec, is_tracing, maximum, word
 
@@ -91,25 +91,31 @@ def _recurrence_table(address: Vec, table: Vec) -> Vec:
 
 
 _KEPT_BITS, _KEY_WORDS = 6, _Recurrence.size() // 8
-_ENTRY_WORDS = 1 + _KEY_WORDS + _TABLE_WORDS
+_ENTRY_WORDS = 2 + _KEY_WORDS + _TABLE_WORDS
 
 
 @linked
 def _kept_tables() -> np.ndarray:
-    """For each of some recent laws: what `_recurrence_table` returned, the law, and its table."""
+    """For some recent laws: a lock, the address of the table or 0, the law, and the table."""
     return np.zeros(_ENTRY_WORDS << _KEPT_BITS, I64)
 
 
 @routine
-def _kept_table(address: Vec) -> Vec:
-    """As `_recurrence_table`, for a caller that holds the GIL while it uses the table."""
+def _kept_table(address: Vec, table: Vec) -> Vec:
+    """As `_recurrence_table`. A thread that finds an entry in use does without it."""
     key = [Pointer(address, I64)[i] for i in range(_KEY_WORDS)]
     mixed = scramble(word(sum(part * (2 * i + 1) for i, part in enumerate(key))).view(U64))
-    entry = Pointer(_kept_tables(), I64) + word(mixed >> 64 - _KEPT_BITS) * _ENTRY_WORDS
+    lock = Pointer(_kept_tables(), I64) + word(mixed >> 64 - _KEPT_BITS) * _ENTRY_WORDS
+    with if_any(lock.exchange(word(1)) != 0, rare=True):
+        return_now(_recurrence_table(address, table))
+    entry = lock + 1
     with if_any(reduce(or_, (entry[1 + i] != part for i, part in enumerate(key)))):
         copy_bytes((entry + 1).address, address, 8 * _KEY_WORDS)
         entry[0] = _recurrence_table(address, (entry + 1 + _KEY_WORDS).address)
-    return entry[0]
+    with if_any((kept := entry[0]) != 0):
+        copy_bytes(table, kept, 8 * (HEAD + (word(1) << Pointer(kept, I64)[0])))
+    lock.exchange(word(0))
+    return kept
 
 
 def tabulated(
@@ -125,12 +131,8 @@ def tabulated(
         return None
     law = Packed([mode, *support, limit, *(x * 1.0 for x in ratio)])
     if is_tracing():
-        if not (kept := Number(_kept_table(law.address))):
-            return None
-        # A copy, because a long call lets go of the GIL.
-        words = HEAD + (word(1) << Pointer(kept.vec, I64)[0])
-        copy_bytes(plain(own := empty(standing_for(words), U64)), kept.vec, 8 * words)
-        return alias_lookup(own)
+        own = empty(_TABLE_WORDS, U64)
+        return alias_lookup(own) if Number(_kept_table(law.address, plain(own))) else None
     table = np.empty(_TABLE_WORDS, U64)
     is_short = _recurrence_table(law.address, plain(table))
     return alias_lookup(table[: HEAD + 2 ** table.item(0)]) if is_short else None

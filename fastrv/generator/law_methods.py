@@ -36,7 +36,7 @@ def _integers(rng: GeneratorBase, size: Size, dtype: DType, out: Out, *bounds: o
 def _one_normal(rng: GeneratorBase, size: Size, dtype: DType, out: Out, *given: Any) -> Drawn:
     """The general path. NumPy refuses stacks here."""
     for name, axes, x in ("mean", 1, given[0]), ("cov", 2, given[1]):
-        if np.ndim(x) > axes:
+        if np.ndim(x) > axes and not any(map(np.iscomplexobj, given[:2])):
             raise ValueError(
                 f"{name} must be {axes} dimensional{' and square' * (axes == 2)}. For stacks, "
                 "write rng.sample(fastrv.MultivariateNormal(means, covs))"

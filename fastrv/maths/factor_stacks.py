@@ -11,14 +11,17 @@ import numpy as np
 from ..compiler.routine import routine
 from ..compiler.stand_ins import Number, empty, plain, standing_for
 from ..compiler.transposing import transpose
-from ..simd.flow import Locals, count_up, if_any, return_if
+from ..simd.flow import Locals, count_up, if_any, return_if, return_now
 from ..simd.memory import Pointer, on_stack
-from ..simd.vec import F64, I64, Vec, minimum, sqrt, word
-from .cholesky import PIVOT_THRESHOLD, factorise
+from ..simd.vec import F64, I64, Vec, floor, minimum, sqrt, word
+from .cholesky import PIVOT_THRESHOLD, factorise, subtract
 from .covariance import FIT
 
 # What became of a matrix. An unusual one is not finite, not symmetric or not semidefinite.
 UNUSUAL, SINGULAR, DEFINITE = range(3)
+# What is asked of it: to be definite, for an upper triangular factor; to be semidefinite by NumPy's
+# absolute and relative tolerance; or to be so as a matrix of correlations.
+TRIANGULAR, AS_NUMPY, SEMIDEFINITE = range(3)
 _LANES, _LARGEST_SIDE_BY_SIDE, _PLAIN_ASYMMETRY = 16, 12, 1e-10
 
 
@@ -28,9 +31,28 @@ def _is_near(found: Vec, expected: Vec, tol: Vec) -> Vec:
     return (gap == 0.0) | (gap <= tol + tol * abs(expected)) & (gap < np.inf)
 
 
+def _is_clear_of_rounding(cov: Pointer, rows: Pointer, d: Vec, y: Pointer) -> Vec:
+    """One step of inverse iteration finds a least eigenvalue that a small pivot has hidden."""
+    at = Locals(before=0.0, after=0.0, total=0.0)
+    with count_up(0, d) as k:
+        turns = (k + 1).to(F64) * 0.6180339887498949
+        y[k] = (turns - floor(turns) - 0.4) * sqrt(cov[k * (d + 1)])
+    with count_up(0, d) as k:
+        y[k] = y[k] / rows[k * (d + 1)]
+        subtract(y, y[k], rows + k * d, k + 1, d)
+        at.before += y[k] * y[k]
+    with count_up(0, d) as back:
+        at.total = y[k := d - 1 - back]
+        with count_up(k + 1, d) as j:
+            at.total -= rows[k * d + j] * y[j]
+        y[k] = at.total / rows[k * (d + 1)]
+        at.after += (scaled := y[k] * sqrt(cov[k * (d + 1)])) * scaled
+    return at.before > at.after * d.to(F64) * 2.0**-51
+
+
 @routine
-def _factor_one(given: Vec, d: Vec, limit: Vec, pivots: Vec, out: Vec, scratch: Vec) -> Vec:
-    """With `pivots`, `limit` is NumPy's tolerance. Otherwise it is relative to the variances."""
+def factor_one(given: Vec, d: Vec, limit: Vec, demand: Vec, out: Vec, scratch: Vec) -> Vec:
+    """`limit` is the bits of the tolerance."""
     cov, lower, rows = (Pointer(x, F64) for x in (given, scratch, out))
     tol = limit.view(F64)
 
@@ -40,11 +62,14 @@ def _factor_one(given: Vec, d: Vec, limit: Vec, pivots: Vec, out: Vec, scratch: 
     with count_up(0, d) as i, count_up(0, i + 1) as j:
         below = lower[i * d + j] = lower[j * d + i] = cov[i * d + j]
         with if_any((above := cov[j * d + i]) - below != 0.0):
-            return_if((pivots != 0) & ~_is_near(above, below, tol), UNUSUAL)
+            return_if((demand == AS_NUMPY) & ~_is_near(above, below, tol), UNUSUAL)
             is_near = (abs(above - below) <= tol * scale(i, j)) & (abs(above - below) < np.inf)
-            return_if((pivots == 0) & ~is_near, UNUSUAL)
-    return_if((rank := factorise(scratch, d, pivots, out, scratch + 8 * d * d)) == d, DEFINITE)
-    return_if(pivots == 0, UNUSUAL)
+            return_if((demand != AS_NUMPY) & ~is_near, UNUSUAL)
+    rank = factorise(scratch, d, demand, out, scratch + 8 * d * d)
+    with if_any(demand == TRIANGULAR):
+        return_if(rank < d, UNUSUAL)
+        return_now(word(_is_clear_of_rounding(cov, rows, d, lower)) * DEFINITE)
+    return_if(rank == d, DEFINITE)
     # Half of what the general path allows, as that adds in another order.
     with count_up(0, d) as i:
         with count_up(0, i + 1) as j:
@@ -53,7 +78,10 @@ def _factor_one(given: Vec, d: Vec, limit: Vec, pivots: Vec, out: Vec, scratch: 
             lower[j] = lower[j] + rows[k * d + i] * rows[k * d + j]
         with count_up(0, i + 1) as j:
             is_fit = abs(lower[j] - cov[i * d + j]) <= 0.5 * FIT * scale(i, j)
-            return_if(~(is_fit & _is_near(lower[j], cov[i * d + j], 0.5 * tol)), UNUSUAL)
+            return_if(
+                ~(is_fit & (_is_near(lower[j], cov[i * d + j], 0.5 * tol) | (demand != AS_NUMPY))),
+                UNUSUAL,
+            )
     return word(SINGULAR)
 
 
@@ -81,7 +109,7 @@ def _side_by_side(cells: Pointer, d: Vec) -> Vec:
 
 @routine
 def _factor_many(
-    given: Vec, count: Vec, d: Vec, limit: Vec, pivots: Vec, out: Vec, scratch: Vec, outcomes: Vec
+    given: Vec, count: Vec, d: Vec, limit: Vec, demand: Vec, out: Vec, scratch: Vec, outcomes: Vec
 ) -> None:
     size, found = d * d, Pointer(outcomes, I64)
     cells = on_stack(_LARGEST_SIDE_BY_SIDE**2 * _LANES).cast(F64)
@@ -93,21 +121,23 @@ def _factor_many(
             transpose(cells.address, _LANES, out + 8 * first * size, size, size, _LANES)
         with count_up(first, minimum(first + _LANES, count)) as i, if_any(found[i] == UNUSUAL):
             place = 8 * i * size
-            found[i] = _factor_one(given + place, d, limit, pivots, out + place, scratch)
+            found[i] = factor_one(given + place, d, limit, demand, out + place, scratch)
 
 
 def _bits(tol: Any) -> Any:
     """A tolerance that is no plain number leaves every doubt to the general path."""
     if isinstance(tol, Number):
         return word(tol.vec)
-    return struct.unpack("q", struct.pack("d", tol if isinstance(tol, float | int) else 0))[0]
+    return struct.unpack(
+        "q", struct.pack("d", min(tol, 1e300) if isinstance(tol, float | int) else 0)
+    )[0]
 
 
 def factor_of(cov: np.ndarray, tol: object) -> tuple[np.ndarray, int]:
     """F with ``F.T @ F`` the lower triangle's matrix, and the outcome. `cov` is contiguous."""
     d = cov.shape[0]
     rows, scratch = empty(d * d, F64), empty(d * (d + 2), F64)
-    outcome = _factor_one(plain(cov), plain(d), _bits(tol), 1, plain(rows), plain(scratch))
+    outcome = factor_one(plain(cov), plain(d), _bits(tol), AS_NUMPY, plain(rows), plain(scratch))
     return rows.reshape(d, d), standing_for(outcome)
 
 
@@ -118,12 +148,12 @@ def padded(shape: tuple[int, ...]) -> np.ndarray:
     return memory[:count].reshape(shape)
 
 
-def factors_of(stack: np.ndarray, tol: object, *, pivots: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The same for a stack. Without `pivots`, each F is upper triangular, or else unusual."""
+def factors_of(stack: np.ndarray, tol: object, demand: int) -> tuple[np.ndarray, np.ndarray]:
+    """The same for a stack."""
     d, rows, outcomes = stack.shape[-1], padded(stack.shape), np.zeros(stack.shape[:-2], I64)
     scratch, step = np.empty(d * (d + 2)), max(2**24 // (d + 4) ** 3, 1)
     for first in range(0, outcomes.size, step):  # Ctrl-C waits for one step
         given, out = (plain(x) + 8 * first * d * d for x in (stack, rows))
         count, found = min(step, outcomes.size - first), plain(outcomes) + 8 * first
-        _factor_many(given, count, d, _bits(tol), pivots, out, plain(scratch), found)
+        _factor_many(given, count, d, _bits(tol), demand, out, plain(scratch), found)
     return rows, outcomes

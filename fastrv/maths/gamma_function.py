@@ -33,14 +33,14 @@ def log_gamma_1p(a: Vec) -> Vec:
     return fma(a, polynomial(a, fitted.LOG_GAMMA), -log1p(a))
 
 
-def _stirling_error(a: Vec) -> Vec:
+def stirling_error(a: Vec) -> Vec:
     inverse = 1.0 / a
     return inverse * polynomial(inverse * inverse, _SERIES)
 
 
 @subroutine(1)
 def _log_peak(a: Vec) -> tuple[Vec]:
-    large = fma(0.5, log_a := log(a), -HALF_LOG_TWO_PI) - _stirling_error(a)
+    large = fma(0.5, log_a := log(a), -HALF_LOG_TWO_PI) - stirling_error(a)
     return (patch(large, a < LARGE, lambda: fma(a, log_a, -a) - log_gamma(a)),)
 
 
@@ -66,6 +66,6 @@ def log_rising(b: Vec, a: Vec) -> Vec:
     inverse = 1.0 / fma(a, 0.5, b)
     slopes = [-(2 * n + 1) * c for n, c in enumerate(_SERIES)]
     by_slope = a * inverse * inverse * polynomial(inverse * inverse, slopes)
-    change = where(a < 1e-4, by_slope, _stirling_error(a + b) - _stirling_error(b))
+    change = where(a < 1e-4, by_slope, stirling_error(a + b) - stirling_error(b))
     whole = fma(b - 0.5, log1p(a / b), -a) + fma(a, log(a + b), change)
     return whole - where(is_small, log1p(growth), 0.0)

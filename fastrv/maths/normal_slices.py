@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from ..simd.flow import patch
-from ..simd.vec import Vec, clamp, fma, maximum, where
+from ..simd.vec import Vec, clamp, fma, maximum, minimum, sqrt, where
 from .chances import Chance, Scaled, everywhere
 from .elementary import exp
+from .iteration import mean_of
 from .normal_tails import mills_ratio, normal_score, normal_tail
 from .special import HALF_LOG_TWO_PI
 from .whole_domain import expm1, log
@@ -43,14 +45,31 @@ class Slice:
         return self.above.exponent + log(self.above.factor) + log(self.share)
 
     def moments(self) -> tuple[Vec, Vec]:
-        """The mean, and a variance that loses its digits when it is small."""
+        """The mean and the variance. In a tail or thin slice, only a quadrature has the digits."""
         near, far = self.near, self.far
-        level = -0.5 * near * near - self.above.exponent - HALF_LOG_TWO_PI
-        height = exp(level) / (self.above.factor * self.share)
+        height = exp(-0.5 * near * near - HALF_LOG_TWO_PI) / (self.above.factor * self.share)
         span = where(near > -40.0, self.width, far - near)
         mean = -height * expm1(-span * (0.5 * (near + far)))
-        edges = near * height - where(far < math.inf, far * (height - mean), 0.0)
-        return where(self.is_mirrored, -mean, mean), clamp(1.0 + edges - mean * mean, 1e-14, 1.0)
+        variance = (
+            1.0 + near * height - where(far < math.inf, far * (height - mean), 0.0) - mean * mean
+        )
+        # It stops where the density has fallen by a factor of exp(40).
+        length = minimum(self.width, 80.0 / (near + sqrt(fma(near, near, 80.0))))
+
+        def moment(term: Callable[[Vec], Vec | float]) -> Vec:
+            return mean_of(
+                lambda t: term(t) * exp(-t * length * fma(t, 0.5 * length, near)), 24, near
+            )
+
+        mass = moment(lambda t: 1.0)
+        centre = moment(lambda t: t) / mass
+        spread = moment(lambda t: (t - centre) * (t - centre)) / mass * length * length
+        is_thin = (near > 0.0) | (self.width < 1.0)
+        mean, variance = (
+            where(is_thin, fma(centre, length, near), mean),
+            where(is_thin, spread, variance),
+        )
+        return where(self.is_mirrored, -mean, mean), clamp(variance, 1e-300, 1.0)
 
     def quantile(self, u: Vec) -> Vec:
         """Counted from the near bound."""

@@ -24,7 +24,7 @@ from ..simd.memory import Pointer
 from ..simd.vec import I64, Vec, floor, fma, minimum, where
 from ..tables.decomposition import MOST_INHERITED_ERROR, TOO_FINE
 
-_TOO_LARGE = "a count of this truncation is 2**53 or more, which its functions cannot tell apart"
+TOO_LARGE = "a count of this truncation is 2**53 or more, which its functions cannot tell apart"
 
 
 @Formula
@@ -92,5 +92,5 @@ class ByQuantile(Distribution):
         values = self._drawing.recipe(PPF, recipe_of(Uniform()))
         if self.dtype.kind == "f":
             return values
-        diagnosis = Diagnosis(errors=[(OverflowError, _TOO_LARGE)])
+        diagnosis = Diagnosis(errors=[(OverflowError, TOO_LARGE)])
         return _as_count(values, diagnosis.record, diagnosis=diagnosis, maps=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable, Sequence
-from typing import Concatenate, ParamSpec, cast
+from typing import Any, Concatenate, ParamSpec, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,20 +13,46 @@ from numpy.typing import ArrayLike, NDArray
 from ..core.distribution import Distribution
 from ..core.pickling import Reduced
 from ..core.recipes import Recipe
-from ..core.rules import Reals
+from ..core.rules import Reals, Traced
 from ..core.shapes import broadcast_shapes
+from ..distributions.integers import Integers
 from ..runtime.layout import frozen_copy
 from ..simd.vec import BOOL, I64
 from ..tracer import Program, trace
 from ..tracer.function import as_operand, reduce_decorated, some_elements
 from ..tracer.gate import require_agreement
 from ..tracer.program import TRIAL_SIZE
-from ..tracer.value import CannotCompile, Tape, kind_of
+from ..tracer.rewrites import CannotCompile
+from ..tracer.value import Tape, kind_of
 from ..user_functions.calling import require_callable
+from .discrete import Discrete
 
 # To the user's code, a traced value is an array.
 _Draws = NDArray[np.float64]
 _Given = ParamSpec("_Given")
+# With more, the 52 bits of a uniform would favour some values by over 1e-6.
+_MOST_INTEGERS, _TOO_WIDE = 2**32, "draw.sample takes Integers of at most 2**32 values"
+
+
+def _by_quantile(law: Distribution, u: Any) -> Any:
+    """One uniform, with no retry that could tilt the draws before it."""
+    if not isinstance(law, Distribution) or law.event_shape:
+        raise TypeError(f"draw.sample takes a univariate fastrv distribution, got {law!r}")
+    if isinstance(law, Integers) and law._traced is not None:
+        span = law._arguments["high"] - law._arguments["low"]
+        law._traced._require(span < _MOST_INTEGERS, _TOO_WIDE)
+    elif (
+        isinstance(law, Integers)
+        and not law.batch_shape
+        and law._range[1] - law._range[0] >= _MOST_INTEGERS
+    ):
+        raise ValueError(_TOO_WIDE)
+    x = law.ppf(u)
+    if law.dtype.kind == "f" or isinstance(law, Discrete):
+        return x
+    if isinstance(x, Traced):
+        x._require(abs(x) < 2.0**53, "draw.sample gave a count of 2**53 or more")  # type: ignore[arg-type]
+    return x.astype(int)
 
 
 class Source:
@@ -46,6 +72,10 @@ class Source:
     def normal(self) -> _Draws:
         """Standard normal."""
         return cast(_Draws, self._tape.record("normal", "f"))
+
+    def sample(self, law: Distribution) -> Any:
+        """A value of a univariate law with a quantile, whose parameters may be compiled values."""
+        return _by_quantile(law, self.uniform())
 
     def accept(self, condition: ArrayLike) -> None:
         """Run the whole formula again, with new draws, wherever `condition` is false."""
@@ -95,6 +125,9 @@ class _GivenDraws:
 
     exponential = normal = uniform
 
+    def sample(self, law: Distribution) -> Any:
+        return _by_quantile(law, self.uniform())
+
     def accept(self, condition: np.ndarray) -> None:
         self.accepted = self.accepted & condition
 
@@ -135,7 +168,12 @@ class Family:
 
         def attempt(draw: Source | _GivenDraws, *values: object) -> object:
             given.arguments.update(zip(arrays, values, strict=True))
-            return self.function(draw, *given.args, **given.kwargs)
+            function = (
+                functools.partial(tape.run, self.function)
+                if isinstance(draw, Source)
+                else self.function
+            )
+            return function(draw, *given.args, **given.kwargs)
 
         kinds, numbers = (
             [kind_of(x.dtype) for x in arrays.values()],
@@ -163,7 +201,8 @@ def formula(function: Callable[Concatenate[Source, _Given], object]) -> Callable
     function : callable
         ``function(draw, *parameters)`` returns a float or an integer, using what `compiled`
         allows. ``draw.uniform()``, ``draw.exponential()`` and ``draw.normal()`` give independent
-        values, and ``draw.accept(condition)`` tries again where the condition is false.
+        values, as does ``draw.sample(law)``. ``draw.accept(condition)`` tries again where the
+        condition is false.
         For type checkers, `draw` is a `fastrv.methods.formulas.Source`.
 
     Returns

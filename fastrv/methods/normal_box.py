@@ -27,6 +27,10 @@ from ..tables.tilting import LARGEST_TERMS, Ordered, minimax_tilt, ordered
 
 _PILOT, LEAST_RATE = 4096, 1e-4
 _BROKEN = "a proposal for this box passed its bound, so the draws would not be exact"
+_NO_TILT = (
+    "No tilt serves it: a coordinate all but follows from the others, or given those it lies over "
+    "10,000 standard deviations out"
+)
 # What the table holds for each coordinate, before its row of the triangle.
 _FIELDS = 11
 
@@ -134,9 +138,10 @@ class NormalInBox(Distribution):
             raise ValueError(f"{_BROKEN}: its acceptance rate is unknown") from None
         rate = math.fsum(array_functions.exp(pilot.reshape(_PILOT, -1)[:, -1])) / _PILOT
         if not rate >= LEAST_RATE:
+            advice = "Bound fewer coordinates, or less tightly" if self._tilt.any() else _NO_TILT
             raise ValueError(
                 "this box cannot be drawn from exactly: its estimated acceptance rate is "
-                f"{rate:.2g}, below {LEAST_RATE:g}. Widen it, or bound fewer coordinates"
+                f"{rate:.2g}, below {LEAST_RATE:g}. {advice}"
             )
         return rate
 

@@ -24,11 +24,12 @@ from ..core.draw import Draw
 from ..core.formula import Formula, Int
 from ..core.functions.combinations import Widened
 from ..core.functions.methods import evaluator_of, has_functions
-from ..core.functions.nodes import Description
+from ..core.functions.nodes import Description, NoKnownFunctions
 from ..core.functions.truncation import Truncation
 from ..core.pickling import remade_by_pickle
 from ..core.recipes import Recipe, retried
 from ..core.rules import INT64_MAX, Reals, Rule, anywhere, is_scalar
+from ..core.shapes import broadcast_shapes
 from ..distributions.integers import Integers
 from ..distributions.normal import Normal
 from ..distributions.truncated_normal import EMPTY_INTERVAL, TruncatedNormal, in_float32
@@ -284,6 +285,10 @@ class Truncated(Delegate):
             dist=require_distribution("dist", dist, univariate=not is_box), low=low, high=high
         )
         if is_box:
+            if isinstance(dist, Truncated):
+                broadcast_shapes(
+                    {"low": np.shape(low), "high": np.shape(high), "dist": dist.event_shape}
+                )
             self._adopt(NormalInBox(*self._innermost))  # type: ignore[arg-type]
             return
         if self._traced is not None:
@@ -320,6 +325,10 @@ class Truncated(Delegate):
             low, high, dist = pick[0](low, dist.low), pick[1](high, dist.high), dist.dist
         return dist, low, high
 
+    @property
+    def _is_by_rejection(self) -> bool:
+        return isinstance(self._sampler, _Sieve)
+
     @cached_property
     def _restricted(self) -> Blend:
         if self.batch_shape:
@@ -340,6 +349,8 @@ class Truncated(Delegate):
         return in_float32(recipe_of(self._sampler), *self._innermost[1:])
 
     def _functions(self) -> Description:
+        if self.event_shape:
+            raise NoKnownFunctions("a normal inside a box has no known density, CDF or quantile")
         if not evaluator_of(dist := self._innermost[0]).error:
             return Truncation.of(*self._innermost, False)
         if isinstance(self._sampler, ByQuantile):

@@ -5,15 +5,13 @@ Its arguments are a generator, the address of its stream's `Cell`, and the call'
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
-from ..compiler.cpython import c_call
+from ..compiler.cpython import c_call, python_function
 from ..compiler.link import linked
-from ..compiler.records import Packed, Record
+from ..compiler.records import Record
 from ..compiler.routine import call, routine
 from ..engines.base import STREAM_LENGTH, Keyed
 from ..host.float_mode import is_default_mode
@@ -33,7 +31,6 @@ MOST_ELEMENTS = 2**40
 SPACE = 2**22
 # What an attempt returns in place of an object: to fall back, and with an exception set.
 DECLINED, FAILED = 0, -1
-_FASTCALL = 0x80
 
 
 class Cell(Record):
@@ -143,13 +140,5 @@ def _enter(bound: Vec, address: Vec, count: Vec) -> Vec:
     return c_call("PyObject_Vectorcall", fallback_and_settings[0], address, count, 0)
 
 
-@cache
-def _definition() -> Packed:
-    return Packed([np.frombuffer(b"native_call\0", U8), _enter.address, _FASTCALL, 0])
-
-
 def native_function(fallback: Callable[..., object], settings: np.ndarray) -> Callable[..., object]:
-    thing, address = ctypes.py_object, ctypes.c_int64
-    signature = ctypes.PYFUNCTYPE(thing, address, thing, address)
-    make = signature(("PyCFunction_NewEx", ctypes.pythonapi))
-    return make(_definition().address, (fallback, settings), 0)
+    return python_function(_enter, (fallback, settings))

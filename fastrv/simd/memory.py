@@ -138,16 +138,21 @@ class Pointer:
         return [concatenate(column) for column in zip(*blocks, strict=True)]
 
 
+def opaque(x: Vec, clobbers: str = "") -> Vec:
+    """The same 64 bits, through empty assembly that LLVM cannot see into."""
+    kind = ir.FunctionType(llvm_type(I64), [llvm_type(I64)])
+    hidden = builder().asm(kind, "", f"=r,0{clobbers}", [word(x).value], side_effect=True)
+    return Vec(hidden, I64, 1).view(x.dtype)
+
+
 def _scalars(indices: Vec) -> list[Vec]:
     """The lanes of a vector, by way of the stack: cheaper than extracting each from a register."""
     with builder().goto_entry_block():
         cell = builder().alloca(indices.value.type)
     builder().store(indices.value, cell)
     address = builder().ptrtoint(cell, llvm_type(I64))
-    # The empty assembly hides the address, or LLVM would turn the loads back into extractions.
-    hide = ir.FunctionType(address.type, [address.type])
-    hidden = builder().asm(hide, "", "=r,0,~{memory}", [address], side_effect=True)
-    spilled = Pointer(Vec(hidden, I64, 1), indices.dtype)
+    # Or LLVM would turn the loads back into extractions.
+    spilled = Pointer(opaque(Vec(address, I64, 1), ",~{memory}"), indices.dtype)
     return [spilled.load(lane) for lane in range(indices.lanes)]
 
 

@@ -25,7 +25,7 @@ ENGINES = Xoshiro, Philox
 _WORDS, _NORMALS, _EXPONENTIALS = range(3)
 
 _FAULTS = (
-    "a compiled function gave NaN, or an integer that does not fit an int64",
+    "a compiled function gave NaN, too large an integer, or a density outside its bound",
     "a chance, a parameter or a value is out of range: Generator.sample says which",
 )
 
@@ -44,6 +44,14 @@ class State(Record):
     words: Vec
     normals: Vec
     exponentials: Vec
+
+    def __init__(self, address: Vec) -> None:
+        super().__init__(address)
+        # While tracing: the buffer of each value taken, and None for a test that may reject.
+        self.taken: list[int | None] = []
+
+    def left(self, buffer: int) -> Pointer:
+        return self.field("words") + buffer
 
     def field(self, name: str) -> Pointer:
         return Pointer(self.address, U64) + self._fields[name]
@@ -128,7 +136,8 @@ class StreamDraw(Draw):
         """Only a bulk kernel is put on trial."""
 
     def _take(self, buffer: int) -> Vec:
-        counter = self._state.field("words") + buffer
+        counter = self._state.left(buffer)
+        self._state.taken.append(buffer)
         at = Locals(left=word(counter[0]))
         # Even threads that wrongly share a stream stay inside the buffer.
         with if_any(at.left <= 0, rare=True):
@@ -149,6 +158,18 @@ class StreamDraw(Draw):
     def normal_pair(self, dtype: np.dtype = F64) -> tuple[Vec, Vec]:
         first = self.normal()
         return first, first if self._one_of_pair else self.normal()
+
+
+class WholeBlock(StreamDraw):
+    """A lane for each value of a buffer that had run out."""
+
+    def __init__(self, state: State, *, one_of_pair: bool = False) -> None:
+        super().__init__(state, one_of_pair=one_of_pair)
+        self.lanes = BLOCK
+
+    def _take(self, buffer: int) -> Vec:
+        REFILLS[buffer](self._state.address)
+        return self._state.area(buffer).load(0, BLOCK)
 
 
 @routine

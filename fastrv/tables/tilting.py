@@ -15,7 +15,7 @@ import numpy as np
 from ..core.draw import Draw
 from ..core.formula import Formula
 from ..maths.eigen import product
-from ..maths.factor_stacks import DEFINITE, factors_of
+from ..maths.factor_stacks import DEFINITE, TRIANGULAR, factors_of
 from ..maths.normal_slices import Slice
 from ..simd.vec import Vec
 
@@ -116,13 +116,13 @@ class _Saddle:
         log_masses, means, _ = self.slices(centres)
         x = _solved(self.lower.T, centres + means)
         terms = np.concatenate([log_masses, means * means / 2, -x * x / 2])
-        return np.cumsum(terms)[-1], 1e-13 * np.cumsum(abs(terms))[-1]
+        return np.cumsum(terms)[-1], 1e-9 + 1e-13 * np.cumsum(abs(terms))[-1]
 
     def step(self, centres: np.ndarray) -> np.ndarray | None:
         _, means, variances = self.slices(centres)
         gap, roots = _times(self.cov, means) - (centres + means), np.sqrt(1 - variances)
         system = roots[:, None] * roots * self.cov + np.diag(variances)
-        rows, outcome = factors_of(system, 0.0, pivots=False)
+        rows, outcome = factors_of(system, 0.0, TRIANGULAR)
         if outcome != DEFINITE:
             return None
         w = _solved(rows[::-1, ::-1].T, _solved(rows, roots * gap)[::-1])[::-1]

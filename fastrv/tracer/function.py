@@ -45,6 +45,13 @@ def _copied(x: object) -> object:
     return x.copy() if isinstance(x, Value | np.ndarray) else x
 
 
+def _call(function: Callable[..., object], *arguments: object, **options: object) -> object:
+    for x in (*arguments, *options.values()):
+        if isinstance(x, Value):
+            return x._tape.run(function, *arguments, **options)
+    return function(*arguments, **options)
+
+
 class Compiled:
     """What `compiled` returns."""
 
@@ -64,13 +71,14 @@ class Compiled:
         ):
             # A kernel would not change its arguments.
             named = {name: _copied(x) for name, x in options.items()}
-            return self.function(*map(_copied, arguments), **named)
+            return _call(self.function, *map(_copied, arguments), **named)
         names, count = list(options), len(arguments)
         arrays = [as_operand("each argument", x) for x in (*arguments, *options.values())]
         shape = broadcast_shapes({f"argument {j}": x.shape for j, x in enumerate(arrays)})
 
         def in_order(*values: Value) -> object:
-            return self.function(*values[:count], **dict(zip(names, values[count:], strict=True)))
+            named = dict(zip(names, values[count:], strict=True))
+            return _call(self.function, *values[:count], **named)
 
         kinds = [kind_of(x.dtype) for x in arrays]
         program = getattr(self.function, "program", None) if not original else None

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..host.silence import silenced
+from .rewrites import piecewise
 
 # While it is set, a compiled function that another one calls runs as Python too.
 is_judging = ContextVar("is_judging", default=False)
@@ -28,6 +29,10 @@ _EXACT = {
     *(np.minimum, np.maximum, np.floor, np.ceil, np.trunc, np.rint),
 }
 
+# Where SciPy's own errors are larger: relative ones, and absolute ones near a root.
+_ROUGH = {"erfc", "ndtr", "log_ndtr", "gamma", "betaln", "gammainc", "gammaincc", "betainc"}
+_FLOORS = {"gammaln": 2e-15, "betaln": 1e-16, "logaddexp": 1e-16, "logit": 1e-16}
+
 
 class _Noise:
     """What one noisy run has seen. Its arrays have a row for each copy of the points."""
@@ -35,11 +40,14 @@ class _Noise:
     def __init__(self, points: int) -> None:
         self.is_unsettled, self._calls = np.zeros(points, bool), 0
 
-    def added_to(self, exact: np.ndarray, floor: float) -> np.ndarray:
+    def added_to(self, exact: np.ndarray, name: str, given: _Arrays = ()) -> np.ndarray:
         """Up to 16 ulp either way, in another pattern each time."""
         self._calls += 1
         turns = np.arange(1, _COPIES + 1) ** 2 * (self._calls + 0.5) ** 0.5 % 1
-        ulps = (32 * turns - 16).reshape(-1, 1)
+        ulps, floor = (32 * turns - 16).reshape(-1, 1), _FLOORS.get(name, 0.0)
+        ulps = ulps * (2**10 if name in _ROUGH else 1)
+        if name == "betaln":  # SciPy subtracts logarithms of this size
+            exact = exact + 2.0**-56 * ulps * np.nan_to_num(given[0] + given[1], posinf=0, neginf=0)
         return np.where(np.isfinite(exact), exact + ulps * (abs(np.spacing(exact)) + floor), exact)
 
     def note(self, result: np.ndarray) -> None:
@@ -77,7 +85,7 @@ class _Noisy(np.ndarray):
         if result.dtype.kind == "f" and ufunc not in _EXACT:
             # SciPy's gammaln overflows at a subnormal, and loses its digits near a root.
             self.noise.is_unsettled |= np.isinf(result).any(axis=0)
-            result = self.noise.added_to(result, 2e-15 if ufunc.__name__ == "gammaln" else 0.0)
+            result = self.noise.added_to(result, ufunc.__name__, plain)
         self.noise.note(result)
         out = options.get("out", [None])[0]
         if out is None or not np.can_cast(result.dtype, out.dtype, "same_kind"):
@@ -86,6 +94,12 @@ class _Noisy(np.ndarray):
         return out
 
     def __array_function__(self, function: Any, types: Any, given: Any, options: Any) -> Any:
+        if function is np.piecewise:  # NumPy's would cut the copies up
+            return piecewise(*given, **options).astype(given[0].dtype)
+        if function in (np.i0, np.interp):
+            exact = function(np.asarray(given[0]), *given[1:], **options)
+            self.noise.note(result := self.noise.added_to(exact, function.__name__))
+            return self._wrapped(result)
         result = super().__array_function__(function, types, given, options)
         return self._wrapped(result) if type(result) is np.ndarray else result
 
@@ -106,7 +120,7 @@ def _run(function: _Python, arguments: _Arrays, shape: tuple[int, ...]) -> np.nd
     judging = is_judging.set(True)
     try:
         return np.broadcast_to(np.asarray(function(*(x.copy() for x in arguments))), shape)
-    except (TypeError, ValueError, ArithmeticError):
+    except (TypeError, ValueError, ArithmeticError, IndexError):
         return None
     finally:
         is_judging.reset(judging)

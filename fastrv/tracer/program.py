@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable
 from functools import cache, partial, reduce
-from operator import or_
+from operator import ge, gt, or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..compiler.cache import USERS
 from ..compiler.link import address_of
 from ..core.draw import Draw
 from ..core.formula import Formula
+from ..core.functions.atoms import first_index
 from ..core.functions.requests import answer, call_at
 from ..core.recipes import Recipe
 from ..maths.chances import only
@@ -21,7 +22,7 @@ from ..runtime.batch import Batch
 from ..runtime.plan import ANY_ENGINE, Diagnosis
 from ..runtime.tile_loop import MOST_COLUMNS
 from ..simd.memory import Pointer
-from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, first_lane, where
+from ..simd.vec import BOOL, F64, I64, U64, Vec, clamp, constant, first_lane, where
 from .law_calls import LawCall
 from .operations import OPERATIONS
 
@@ -29,7 +30,7 @@ from .operations import OPERATIONS
 # and "constant" have their own numbers there instead.
 Step = tuple[Any, ...]
 # A text is the message of a "require" step.
-Constant = float | str | LawCall
+Constant = float | str | LawCall | np.ndarray
 DTYPES = {"f": F64, "i": I64, "u": U64, "b": BOOL}
 _DRAWS = "uniform", "exponential", "normal"
 # Given the offending arguments, it raises.
@@ -82,6 +83,7 @@ class Program(NamedTuple):
         constants = np.zeros(len(self.constants) + 1, U64)
         for index, value in enumerate(self.constants):
             value = value.address() if isinstance(value, LawCall) else value
+            value = address_of(value) if isinstance(value, np.ndarray) else value
             value = 0 if isinstance(value, str) else value
             is_real = isinstance(value, float)
             constants.view(F64 if is_real else U64)[index] = value if is_real else value % 2**64
@@ -133,6 +135,13 @@ def _convert(x: Vec, dtype: np.dtype) -> tuple[Vec, Vec | None]:
     return where(fits, x, 0.0).to(dtype), ~fits
 
 
+def _in_table(name: str, dtype: np.dtype, address: Vec, length: Vec, x: Vec) -> Vec:
+    if name == "look_up":
+        return Pointer(first_lane(address), dtype).gather(clamp(x, 0, length - 1))
+    table, is_past = Pointer(first_lane(address), F64), gt if name == "search_right" else ge
+    return first_index(length, lambda i: is_past(table.gather(i), x))
+
+
 def _emit(steps: tuple[Step, ...], output: int, draw: Draw, *arguments: Any) -> Vec:
     *inputs, constants, record = arguments
     values: list[Vec] = []
@@ -168,6 +177,8 @@ def _emit(steps: tuple[Step, ...], output: int, draw: Draw, *arguments: Any) -> 
             elif name == "function":
                 call = Pointer(first_lane(value), I64)
                 value = answer(*call_at(call), only(draw.is_wanted(), given[1]), given[2:])
+            elif name in ("look_up", "search_left", "search_right"):
+                value = _in_table(name, dtype, *given)
             elif name == "fault":
                 faults, shown = [value], given[1:]
             else:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
@@ -19,6 +18,9 @@ from ..simd.operations import COMPARISONS
 from .law_calls import LawCall
 from .operations import OPERATIONS
 from .program import DTYPES, Constant, Program, Step
+from .rewrites import FUNCTIONS, UFUNCS
+from .rewrites import CannotCompile as CannotCompile
+from .tables import seeing_tables
 
 _WIDER = {"b": "bif", "i": "if", "u": "uf", "f": "f"}
 _MOST_STEPS = 5000
@@ -26,8 +28,8 @@ _MOST_STEPS = 5000
 _MOST_FACTORS = 4
 
 
-class CannotCompile(TypeError):
-    """The user's code does what a kernel cannot."""
+class _NoArray(CannotCompile):
+    """NumPy took a value for an array, as it does an index."""
 
 
 class Tape:
@@ -60,7 +62,7 @@ class Tape:
         return self.constant(number.item(), kind_of(number.dtype))
 
     def constant(self, given: Constant, kind: str) -> Value:
-        if not isinstance(given, str | LawCall):
+        if not isinstance(given, str | LawCall | np.ndarray):
             given = float(given) if kind == "f" else int(given)
         self.constants.append(given)
         return self.record("constant", kind, len(self.constants) - 1)
@@ -107,6 +109,32 @@ class Tape:
         operands = self.converted(condition, "b"), *(self.converted(side, kind) for side in sides)
         return self.record("where", kind, *(operand._index for operand in operands))
 
+    def _table(self, table: np.ndarray) -> list[int]:
+        own = np.array(table, DTYPES[kind_of(table.dtype).replace("b", "i")]).reshape(-1)
+        return [self.constant(x, "i")._index for x in (own, own.size)]
+
+    def look_up(self, table: np.ndarray, index: Value) -> Value:
+        """In the flattened table. An index outside it gives some entry."""
+        kind = kind_of(table.dtype)
+        found = self.record("look_up", kind.replace("b", "i"), *self._table(table), index._index)
+        return self.converted(found, kind)
+
+    def search(self, table: np.ndarray, x: object, is_right: bool) -> Value:
+        given = *self._table(table), self.converted(x, "f")._index
+        return self.record("search_right" if is_right else "search_left", "i", *given)
+
+    def run(self, function: Callable[..., object], *arguments: Any, **options: Any) -> object:
+        """Call the user's function, and again with tables if it indexes an array."""
+        values = [x for x in (*arguments, *options.values()) if isinstance(x, Value)]
+        steps, constants, places = len(self.steps), len(self.constants), [x._index for x in values]
+        try:
+            return function(*arguments, **options)
+        except _NoArray:
+            del self.steps[steps:], self.constants[constants:]
+        for value, place in zip(values, places, strict=True):
+            value._index = place
+        return seeing_tables(function)(*arguments, **options)
+
     def power(self, base: object, exponent: Value | float) -> Value:
         x, y = self.value(base), self.value(exponent)
         is_whole = "f" not in (x._kind, y._kind)
@@ -133,52 +161,10 @@ def kind_of(dtype: np.dtype) -> str:
 def _refuse_function(name: str) -> NoReturn:
     if name.startswith("bitwise") or name == "invert":
         raise CannotCompile("&, | and ~ need comparisons in brackets, as in (x > 0) & (x < 1)")
-    known = sorted({*OPERATIONS["f"], *_REWRITTEN, *_FUNCTIONS} - {*COMPARISONS})
+    known = sorted({*OPERATIONS["f"], *UFUNCS, *FUNCTIONS} - {*COMPARISONS})
     raise CannotCompile(
         f"{name} cannot be compiled: write it with operators and {', '.join(known)}"
     )
-
-
-def _clip(
-    tape: Tape, x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None
-) -> Value:
-    for name, bound in ("maximum", a_min), ("maximum", min), ("minimum", a_max), ("minimum", max):
-        x = x if bound is None else tape.apply(name, x, bound)
-    return x
-
-
-def _divide(tape: Tape, x: object, y: Any) -> Value:
-    """A power of two has an exact reciprocal, and multiplying is several times faster."""
-    if type(y) in (int, float) and 2.0**-64 < abs(y) < 2.0**64 and abs(math.frexp(y)[0]) == 0.5:
-        return tape.apply("multiply", x, 1 / y)
-    return tape.apply("divide", x, y)
-
-
-def _logical(name: str) -> Callable[..., Value]:
-    return lambda tape, *given: tape.apply(name, *(tape.converted(x, "b") for x in given))
-
-
-_REWRITTEN: dict[str, Callable[..., object]] = {
-    "power": Tape.power,
-    "divide": _divide,
-    "clip": _clip,
-    "positive": lambda tape, x: x,
-    "square": lambda tape, x: x * x,
-    "fabs": lambda tape, x: abs(x * 1.0),
-    "exp2": lambda tape, x: tape.apply("power", 2.0, x),
-    "isnan": lambda tape, x: x != x,
-    "isinf": lambda tape, x: abs(x * 1.0) == math.inf,
-    "isfinite": lambda tape, x: abs(x * 1.0) < math.inf,
-    "logical_not": _logical("invert"),
-    **{f"logical_{name}": _logical(f"bitwise_{name}") for name in ("and", "or", "xor")},
-}
-_FUNCTIONS: dict[str, Callable[..., object]] = {
-    "where": Tape.where,
-    "copy": lambda tape, x: x,
-    "clip": _clip,
-    "zeros_like": lambda tape, x: tape.converted(0, x._kind),
-    "ones_like": lambda tape, x: tape.converted(1, x._kind),
-}
 
 
 def _name_of(function: object) -> str:
@@ -233,7 +219,7 @@ class Value(NDArrayOperatorsMixin, Traced):
         name, (out, *others) = _name_of(ufunc), options.pop("out", [None])
         if method != "__call__" or options or others:
             raise CannotCompile(f"{name} must work element by element, with no option but out=")
-        if rewrite := _REWRITTEN.get(name):
+        if rewrite := UFUNCS.get(name):
             return self._result(rewrite(self._tape, *given), given, out)
         return self._result(self._tape.apply(name, *given), given, out)
 
@@ -244,11 +230,11 @@ class Value(NDArrayOperatorsMixin, Traced):
         given: Sequence[object],
         options: Mapping[str, object],
     ) -> Value:
-        if (name := _name_of(function)) not in _FUNCTIONS:
+        if (name := _name_of(function)) not in FUNCTIONS:
             _refuse_function(name)
         options = dict(options)
         out = options.pop("out", None)
-        result = _FUNCTIONS[name](self._tape, *given, **options)
+        result = FUNCTIONS[name](self._tape, *given, **options)
         return self._result(result, [*given, *options.values()], out)
 
     def _require(self, condition: object, words: str) -> None:
@@ -275,11 +261,28 @@ class Value(NDArrayOperatorsMixin, Traced):
             raise CannotCompile(f"astype takes float, int or bool here, got {dtype!r}")
         return self._result(self._tape.converted(self, np.dtype(dtype).kind), [self])
 
+    def _look_up(self, table: np.ndarray, indices: Sequence[object]) -> Value:
+        if len(indices) != table.ndim or table.dtype.kind not in "biuf" or not table.size:
+            raise CannotCompile(
+                "a constant array must hold numbers, and take an index for each axis"
+            )
+        tape, flat = self._tape, self._tape.constant(0, "i")
+        for given, length in zip(indices, table.shape, strict=True):
+            if (index := tape.value(given))._kind not in "iu":
+                raise CannotCompile("an index must be an integer: write x.astype(int)")
+            self._require((index >= -length) & (index < length), "an index is out of bounds")
+            index = tape.converted(index, "i")
+            flat = flat * length + tape.where(index < 0, index + length, index)
+        return self._result(tape.look_up(table, flat), indices)
+
+    def round(self, decimals: int = 0) -> Value:
+        return self._result(FUNCTIONS["round"](self._tape, self, decimals), [self])
+
     def copy(self) -> Value:
         return self._result(self, [self])
 
     def clip(self, min: object = None, max: object = None, out: object = None) -> Value:
-        return self._result(_clip(self._tape, self, min, max), [self, min, max], out)
+        return self._result(FUNCTIONS["clip"](self._tape, self, min, max), [self, min, max], out)
 
     def __bool__(self) -> bool:
         raise CannotCompile(
@@ -297,9 +300,10 @@ class Value(NDArrayOperatorsMixin, Traced):
     __int__ = __index__ = __round__ = __trunc__ = __float__
 
     def __array__(self, *arguments: object, **options: object) -> NoReturn:
-        raise CannotCompile(
+        raise _NoArray(
             "a compiled value is not an array to convert, index or measure: write the formula for "
-            "one element with NumPy's functions, and np.where for a masked assignment"
+            "one element with NumPy's functions, and np.where for a masked assignment. An array "
+            "that it indexes must be a global, a variable of an enclosing function or a default"
         )
 
     __len__ = __iter__ = __getitem__ = __setitem__ = __array__

@@ -17,7 +17,7 @@ N = 100_000
 
 def _with_known_law():
     unknown = ("rejection", "convolution", "transformed", "compound", "nested", "slow rejection")
-    unknown += ("entry times", "gamma proposal")
+    unknown += ("entry times", "gamma proposal", "claims")
     names = [name for name in ALL if not name.endswith("[]") and name not in unknown]
     names = [name for name in names if "compiled" not in name and "formula" not in name]
     return [name for name in names if name != "hastings" and not ALL[name]().event_shape]

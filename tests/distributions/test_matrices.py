@@ -156,7 +156,7 @@ def test_densities_are_scipys_and_broadcast(kind, rng):
     assert math.isnan(one.logpdf(x[0, 0] * np.nan)) and one.logpdf(x[0, 0] * np.inf) == -math.inf
 
 
-@pytest.mark.parametrize("df", [1e-3, 3, 1e15])
+@pytest.mark.parametrize("df", [5e-324, 1e-3, 3, 1e15])
 @pytest.mark.parametrize("x", [0, 2, 1e200])
 def test_ts_density_far_out(df, x):
     with mp.workdps(60):
@@ -198,6 +198,9 @@ def test_matrices_through_dask_the_shell_and_composites():
         (lambda: f.InverseWishart(3, np.ones((2, 2))), "scale must be finite, symmetric"),
         (lambda: f.Wishart(3, [[1, 0.5], [0, 1]]), "scale must be finite, symmetric"),
         (lambda: f.Wishart(3, [1, 2]), "scale must be a matrix"),
+        (lambda: f.MultivariateT([0, 0], [[1e-10, 5e-10], [5e-10, 1e-10]], 3), "semidefinite"),
+        (lambda: Normal.from_precision([0] * 3, [[2, 5, 0], [5, 13, 2], [0, 2, 8]]), "definite"),
+        (lambda: f.Wishart(1e14, 1).logpdf(1e14), "df must be at most"),
         (lambda: f.MultivariateT([0], np.eye(2), 3), "shape must be 1 by 1"),
         (lambda: f.MultivariateT([0], [[1]], 0), "df must be positive"),
         (lambda: Normal(np.zeros((3, 2)), covariances(2, 4)), "shape mismatch"),

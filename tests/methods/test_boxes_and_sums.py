@@ -70,6 +70,22 @@ def test_a_thin_slab_gives_the_conditional_law(at, width, rng):
     assert_fits(x[:, 1], stats.norm(0.6 * at, 0.8))
 
 
+@pytest.mark.parametrize(
+    "cov, low, high",
+    [
+        ([[1, 0.2, 0.6], [0.2, 1, 0.6], [0.6, 0.6, 1]], [3, -2, 1], [3.0001, -1, 1.00001]),
+        ([[1, -0.999], [-0.999, 1]], [2, 2], INF),
+    ],
+)
+def test_the_tilt_is_found_for_thin_and_far_boxes(cov, low, high):
+    assert f.Truncated(Normal([0] * len(cov), cov), low, high)._sampler._rate > 0.9
+
+
+def test_nested_sums_stay_short_enough_for_ctrl_c():
+    law = f.RandomSum(f.Integers(10**6, 10**6 + 1), f.Normal())
+    assert plan_of(law).node and not plan_of(f.RandomSum(f.Integers(16, 17), law)).node
+
+
 def test_boxes_nest_and_round_inwards(rng):
     law = Normal([0, 0, 0], COV)
     nested = f.Truncated(f.Truncated(law, 0.1), high=0.1 + 1e-7)

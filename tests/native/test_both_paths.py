@@ -127,7 +127,7 @@ def test_both_paths_agree(method):
 
 
 def test_every_method_is_compared():
-    others = {"sample", "chunks", "seek", "spawn", "streams"}
+    others = {"sample", "chunks", "seek", "spawn", "streams", "design"}
     methods = {name for name, _ in inspect.getmembers(fastrv.Generator, inspect.isfunction)}
     assert {name for name in methods if name[0] != "_"} - others == set(VALID)
 

@@ -56,7 +56,7 @@ def test_the_vector_code_compiles_for_aarch64(monkeypatch):
             kernel.trace(module)
         assembly = machine.emit_assembly(binding.parse_assembly(str(module)))
         # NEON vectors throughout, and no call out to a maths library.
-        assert "\tbl\t" not in assembly, kernel.name
+        assert not re.search(r"\tbl\t(?!fastrv_link)", assembly), kernel.name
         assert re.search(r"\b(v\d+\.|q\d+\b)", assembly) or "_block" in kernel.name, kernel.name
 
 

@@ -18,7 +18,7 @@ from scipy import stats
 import fastrv as f
 from fastrv.cli import main
 from fastrv.core.distribution import methods_of
-from fastrv.streams.draws import METHODS
+from fastrv.streams.laws import METHODS
 from tests import jitted
 from tests.cases import DEFAULTS
 from tests.jitted import PLAIN_CASES, draws
@@ -56,11 +56,11 @@ def test_every_univariate_method_has_numpys_names_and_defaults():
         own, theirs = (
             inspect.signature(getattr(kind, name)).parameters for kind in (f.Stream, f.Generator)
         )
-        assert [(p.name, p.default) for p in own.values()] == [
-            (p.name, p.default)
-            for p in theirs.values()
-            if p.name not in ("size", "dtype", "out", "method")
-        ]
+        ours, numpys = (
+            [(p.name, p.default) for p in each.values() if p.name not in ("dtype", "method")]
+            for each in (own, theirs)
+        )
+        assert ours == numpys
 
 
 def test_keywords_defaults_and_types_of_argument(rng):
@@ -178,19 +178,17 @@ def test_sample_of_every_stock_law_and_of_vectors(rng):
     assert_fits(np.linalg.solve(np.linalg.cholesky(cov), (x - [1, 2, 3]).T), stats.norm())
     assert (vectors.py_func(streams.start(0), dist, 9) == x[:9]).all()
     for function in vectors, vectors.py_func:
-        with pytest.raises(ValueError, match="as long as the mean"):
+        with pytest.raises(ValueError, match="shape and the 64-bit type"):
             function(s, f.MultivariateNormal(np.zeros(1), np.eye(1)), 2)
 
 
 @pytest.mark.parametrize(
     "dist",
     [
-        f.Normal([0, 1]),
-        f.Dirichlet([1, 2]),
         f.Discrete([1], ["a"]),
         f.Inversion(np.sqrt),
-        f.Mixture([f.Normal()], [1]),
-        f.Truncated(f.Gamma(2), 1),
+        f.Mixture([f.Inversion(np.sqrt)], [1]),
+        f.Compound(f.Gamma(2), f.Poisson),
     ],
     ids=lambda dist: type(dist).__name__,
 )
@@ -320,7 +318,12 @@ def test_bad_input_names_its_rule(call, error, message, rng):
 
 def test_wrong_types_and_engines_are_refused(rng):
     s = rng.streams(1).start(0)
-    for call in "s.normal(np.ones(2))", "s.normal(size=3)", "s.binomial(2.5, 0.5)", "s.gamma()":
+    for call in (
+        "s.normal(size=3.0)",
+        "s.normal(dtype=np.float32)",
+        "s.binomial(2.5, 0.5)",
+        "s.gamma()",
+    ):
         with pytest.raises(TypeError):
             eval(call)
         with pytest.raises(TypingError):

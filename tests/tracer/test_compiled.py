@@ -172,7 +172,7 @@ def test_numbers_and_keywords(x, shift):
         (lambda x: x[0], "one element"),
         (lambda x: x.sum(), "one element"),
         (lambda x: stats.norm.pdf(x), "one element"),
-        (lambda x: special.erf(x), "erf cannot be compiled.*gammaln"),
+        (lambda x: special.j0(x), "j0 cannot be compiled.*gammaln"),
         (lambda x: np.cumsum(x), "cumsum cannot be compiled"),
         (lambda x: x * np.ones(3), "pass an array as an argument"),
         (lambda x: x > 0 & x, "brackets"),

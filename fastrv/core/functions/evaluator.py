@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import math
 import struct
+import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ...compiler.link import address_of
+from ...compiler.link import address_of, linked
+from ...compiler.paths import allocate
 from ...compiler.records import Packed
 from ...maths.chances import only
 from ...runtime.batch import Batch
 from ...runtime.plan import ANY_ENGINE
 from ...runtime.threads.fill import fill
 from ...runtime.tile_loop import MOST_COLUMNS
+from ...simd.flow import count_up
 from ...simd.memory import Pointer
-from ...simd.vec import F64, I32, Vec
+from ...simd.vec import F64, I32, Vec, constant, word
 from ..draw import Draw
 from ..formula import Formula
 from ..recipes import Recipe, in_python
@@ -31,7 +34,7 @@ from .nodes import (
     Kind,
     NoKnownFunctions,
 )
-from .pieces import new_pieces
+from .pieces import PIECE_WORDS, new_pieces
 from .requests import CDF, ISF, PPF, SF, answer, answer_many, answer_one, call_at
 
 # Some functions take a microsecond a value, and Ctrl-C waits for a piece.
@@ -99,6 +102,29 @@ def _template(functions: type[Functions]) -> Callable[[list[float]], Packed]:
         return Packed.of_bytes(data, pieces)
 
     return packed
+
+
+@linked
+def _entries(module: str, name: str) -> np.ndarray:
+    return getattr(sys.modules[module], name).entries
+
+
+def laid_out(described: Description | Vec) -> Vec:
+    """The address of a law's record, made by compiled code from numbers and other records."""
+    if isinstance(described, Vec):
+        return described
+    functions, words, kind = described.functions, list[object](), described.functions.kind
+    kinds: list[Vec | int] = [kind.value] if kind else []
+    for declared, value in zip(functions.declared.values(), described.fields, strict=True):
+        given: Any = value
+        words += laid_out(given) if declared == "Part" else given * 1.0, -1
+        if declared == "Part":
+            kinds.append(Header(cast(Vec, words[-2])).kind)
+    pieces = allocate(PIECE_WORDS) if functions.has_pieces else word(0)
+    with count_up(0, PIECE_WORDS * functions.has_pieces, 8) as i:
+        Pointer(pieces, F64).store(i, constant(math.nan, F64).spread(8))
+    header = _entries(functions.__module__, functions.__name__), kinds[0], 1, pieces, 0, 0
+    return Packed([*header, *words, *[math.nan] * functions.kept_values]).address
 
 
 class Evaluator:

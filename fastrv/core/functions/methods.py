@@ -18,7 +18,7 @@ from .nodes import Kind, NoKnownFunctions
 from .requests import CDF, FUNCTIONS, PPF
 
 NAMES = *FUNCTIONS, "pmf", "logpmf"
-_REQUESTS = {name: FUNCTIONS.index(name.replace("pmf", "pdf")) for name in NAMES}
+REQUESTS = {name: FUNCTIONS.index(name.replace("pmf", "pdf")) for name in NAMES}
 ARGUMENTS = {"ppf": "u", "isf": "q"}
 _DOCSTRING = """{}
 
@@ -66,7 +66,7 @@ def has_functions(dist: object) -> bool:
 
 def resolved(dist: object, name: str) -> tuple[Evaluator, int]:
     """What answers a function by its public name, and the request to make of it."""
-    evaluator, request = evaluator_of(dist), _REQUESTS[name]
+    evaluator, request = evaluator_of(dist), REQUESTS[name]
     if request == PPF and isinstance(dist, HasOwnPpf):
         evaluator = dist._ppf_evaluator
     elif request < CDF:

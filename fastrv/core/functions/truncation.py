@@ -116,7 +116,7 @@ class Truncation(Functions):
         ):
             # Near 0, x is smaller than the error that the law's own chance leaves in it.
             reach = self.law.density(only(is_near, found.x)).log() + log(8.0 * abs(found.x))
-            with if_any(is_rough := is_near & (is_narrow | (size.log() > reach))):
+            with if_any(is_rough := is_near & (is_narrow | ~(size.log() <= reach))):
                 exact = solve(self.itself, small.only(is_rough), found.x, self.low, self.high)
                 found.x = where(is_rough, exact, found.x)
         return patch(found.x, is_end, lambda: self._end(small.is_upper, only(is_end, own)))

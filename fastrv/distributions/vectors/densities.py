@@ -106,6 +106,8 @@ class HasLogDensity(Distribution):
             If the law's matrix is singular, so that it has no density.
         """
         points, axes = np.asarray(as_numbers("x", x), F64), len(self.event_shape)
+        if not points.ndim and self.event_shape[0] == 1:
+            points = points.reshape(self.event_shape)
         if points.shape[-axes:] != self.event_shape:
             raise ValueError(
                 f"x must end in shape {self.event_shape}, but has shape {points.shape}"

@@ -22,7 +22,7 @@ from ...host.float_mode import in_default_mode
 from ...host.forking import cached_property
 from ...maths.cholesky import subtract
 from ...maths.covariance import mended_factor, principal_components, triangularised
-from ...maths.factor_stacks import UNUSUAL, factor_of, factors_of, padded
+from ...maths.factor_stacks import AS_NUMPY, UNUSUAL, factor_of, factors_of, padded
 from ...maths.special import HALF_LOG_TWO_PI
 from ...runtime.nodes.rowwise import Piece, RowStage
 from ...simd.flow import count_up
@@ -85,17 +85,19 @@ def shifted_product(mean: np.ndarray, rows: np.ndarray) -> Recipe:
 
 
 def covariance_factors(
-    name: str, cov: np.ndarray, tol: float, doubt: Callable[[str, bool], None]
+    name: str,
+    cov: np.ndarray,
+    tol: float,
+    demand: int,
+    mend: Callable[[str, np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """For each distinct matrix. ``doubt(label, is_semidefinite)`` hears of an invalid one."""
-    rows, outcomes = factors_of(cov := stacks.distinct(cov, 2), tol, pivots=True)
+    """For each distinct matrix. ``mend(label, matrix)`` gives the factor of an unusual one."""
+    rows, outcomes = factors_of(cov := stacks.distinct(cov, 2), tol, demand)
     for index in [] if outcomes.all() else np.argwhere(outcomes == UNUSUAL).tolist():
         label = f"{name}{index}" if index else name
         if not np.isfinite(matrix := cov[(*index,)]).all():
             raise np.linalg.LinAlgError(f"{label} must be finite")
-        rows[(*index,)], is_semidefinite, is_symmetric = mended_factor(matrix, tol)
-        if not (is_semidefinite and is_symmetric):
-            doubt(label, is_semidefinite)
+        rows[(*index,)] = mend(label, matrix)
     return rows
 
 
@@ -172,13 +174,15 @@ class MultivariateNormal(HasLogDensity):
         decline_if_compiling("NumPy works this out")
         invalid: list[str] = []
 
-        def doubt(label: str, is_semidefinite: bool) -> None:
-            if self.method != "cholesky":
-                invalid.append(label)
-            elif not is_semidefinite:
+        def mend(label: str, matrix: np.ndarray) -> np.ndarray:
+            rows, is_semidefinite, is_symmetric = mended_factor(matrix, self.tol)
+            if self.method == "cholesky" and not is_semidefinite:
                 raise np.linalg.LinAlgError(f"Matrix is not positive definite: check {label}")
+            if self.method != "cholesky" and not (is_semidefinite and is_symmetric):
+                invalid.append(label)
+            return rows
 
-        rows = covariance_factors("cov", self.cov, self.tol, doubt)
+        rows = covariance_factors("cov", self.cov, self.tol, AS_NUMPY, mend)
         if invalid and self.check_valid != "ignore":
             which = f" That is {invalid[0]}, of {len(invalid)} such." * (self.cov.ndim > 2)
             if self.check_valid == "raise":
@@ -243,7 +247,8 @@ class MultivariateNormal(HasLogDensity):
         sigma1, sigma2 = NON_NEGATIVE("sigma1", sigma1), NON_NEGATIVE("sigma2", sigma2)
         rho = Rule("in [-1, 1]", "{0} is no correlation", -1, 1, allows_nan=False)("rho", rho)
         covariance = rho * sigma1 * sigma2
-        return cls([mu1, mu2], [[sigma1 * sigma1, covariance], [covariance, sigma2 * sigma2]])
+        law = MultivariateNormal if issubclass(cls, _WithoutCovariance) else cls
+        return law([mu1, mu2], [[sigma1 * sigma1, covariance], [covariance, sigma2 * sigma2]])
 
     @property
     def factor(self) -> np.ndarray:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +15,10 @@ from ...core.rules import Reals, Rule
 from ...core.shapes import broadcast_shapes
 from ...host.float_mode import TINIEST
 from ...host.forking import cached_property
-from ...maths.elementary import exp
-from ...maths.factor_stacks import padded
-from ...maths.gamma_function import log_peak
+from ...maths.covariance import mended_factor
+from ...maths.elementary import LN2, exp
+from ...maths.factor_stacks import SEMIDEFINITE, padded
+from ...maths.gamma_function import log_gamma, log_peak
 from ...maths.special import HALF_LOG_TWO_PI
 from ...maths.whole_domain import log, log1p
 from ...runtime.nodes.rowwise import Piece, RowStage
@@ -53,16 +53,22 @@ def _stretched(piece: Piece, d: Int, locs: Pointer) -> None:
 
 @Formula
 def _standard_log_density(draw: Draw, length: Vec, df: Vec, d: Vec) -> Vec:
-    a, half = 0.5 * (df := capped(df)), 0.5 * d
-    ratio = length / sqrt(df)
+    a, half, ratio = 0.5 * df, 0.5 * d, length / sqrt(df)
     fall = where(ratio > 1e100, fma(log(length), 2.0, -log(df)), log1p(ratio * ratio))
     # The ratio of gamma functions, in a form that does not cancel for large df.
     level = (a + half) * log1p(half / a) - half - log_peak(a + half) + log_peak(a)
-    return level - d * HALF_LOG_TWO_PI - (a + half) * fall
+    level = where(df < 1e-100, fma(1.0 - half, log(df) - LN2, log_gamma(half)), level)
+    return (
+        where(df < math.inf, level - (a + half) * fall, -0.5 * length * length)
+        - d * HALF_LOG_TWO_PI
+    )
 
 
-def _refuse(label: str, is_semidefinite: bool) -> NoReturn:
-    raise np.linalg.LinAlgError(f"{label} must be symmetric and positive semidefinite")
+def _factor_or_refusal(label: str, shape: np.ndarray) -> np.ndarray:
+    rows, sizes = mended_factor(shape, 0.0)[0], np.sqrt(shape.diagonal().clip(0))
+    if not (abs(rows.T @ rows - shape) <= stacks.ASYMMETRY * np.outer(sizes, sizes)).all():
+        raise np.linalg.LinAlgError(f"{label} must be symmetric and positive semidefinite")
+    return rows
 
 
 class MultivariateT(HasLogDensity):
@@ -93,7 +99,9 @@ class MultivariateT(HasLogDensity):
         self._keep(
             batch_shape=broadcast_shapes(shapes | {"df": self.batch_shape}),
             event_shape=loc.shape[-1:],
-            _rows=covariance_factors("shape", shape, 1e-8, _refuse),
+            _rows=covariance_factors(
+                "shape", shape, stacks.ASYMMETRY, SEMIDEFINITE, _factor_or_refusal
+            ),
         )
 
     def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:

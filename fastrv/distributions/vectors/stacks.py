@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.rules import as_numbers
-from ...maths.factor_stacks import DEFINITE, factors_of, padded
+from ...maths.factor_stacks import DEFINITE, TRIANGULAR, factors_of, padded
 from ...runtime.layout import without_repeats
 from ...simd.flow import Variable, count_up
 from ...simd.memory import Pointer
@@ -60,7 +60,7 @@ def require_square(name: str, stack: np.ndarray, length: int | None = None) -> N
 
 def triangular_factors(name: str, stack: np.ndarray, purpose: str = "") -> np.ndarray:
     """For each distinct matrix, upper triangular F with ``F.T @ F`` equal to it."""
-    rows, outcomes = factors_of(distinct(stack, 2), ASYMMETRY, pivots=False)
+    rows, outcomes = factors_of(distinct(stack, 2), ASYMMETRY, TRIANGULAR)
     if (is_bad := outcomes != DEFINITE).any():
         refuse_indefinite(member(name, is_bad), purpose)
     return rows

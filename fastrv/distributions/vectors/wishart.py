@@ -19,7 +19,7 @@ from ...core.recipes import Recipe, by_rows, in_rows
 from ...core.rules import POSITIVE_FINITE, require_scalar
 from ...host.forking import cached_property
 from ...maths.elementary import LN2, exp
-from ...maths.factor_stacks import DEFINITE, factors_of
+from ...maths.factor_stacks import DEFINITE, TRIANGULAR, factors_of
 from ...maths.whole_domain import gammaln
 from ...runtime.nodes.rowwise import Piece, RowStage
 from ...simd.flow import Locals, count_up, if_else
@@ -31,7 +31,7 @@ from .densities import HasLogDensity, log_determinant, sum_in_order, whitened_le
 from .multivariate_normal import normal_rows
 from .stacks import combined
 
-_LOG_PI, _LANES = 1.1447298858494002, 8
+_LOG_PI, _LANES, _MOST_DF = 1.1447298858494002, 8, 1e9
 
 
 @Formula
@@ -90,7 +90,7 @@ class _Matrices(HasLogDensity):
 
     def __init__(self, df: float, scale: ArrayLike) -> None:
         scale = stacks.checked_stack(
-            "scale", np.reshape(scale, (1, 1)) if np.isscalar(scale) else scale, 2
+            "scale", np.reshape(scale, (1, 1)) if not np.ndim(scale) else scale, 2
         )
         stacks.require_square("scale", scale)
         self._set(df=df, scale=scale)
@@ -109,6 +109,8 @@ class _Matrices(HasLogDensity):
 
     @cached_property
     def _level(self) -> np.ndarray:
+        if self.df > _MOST_DF:
+            raise ValueError("df must be at most 1e9 for a density, whose terms would cancel")
         d = self.event_shape[0]
         gammas = math.fsum(_log_gamma((self.df - np.arange(d)) / 2).evaluate((d,)))
         size = self.df * log_determinant(self._rows)
@@ -117,7 +119,7 @@ class _Matrices(HasLogDensity):
 
     def _log_density(self, x: np.ndarray) -> np.ndarray:
         d = self.event_shape[0]
-        rows, outcomes = factors_of(np.require(x, None, ["C", "A"]), stacks.ASYMMETRY, pivots=False)
+        rows, outcomes = factors_of(np.require(x, None, ["C", "A"]), stacks.ASYMMETRY, TRIANGULAR)
         rows[outcomes != DEFINITE] = np.eye(d)
         top, bottom = (self._rows, rows) if self._is_inverse else (rows, self._rows)
         lengths = whitened_lengths(top, np.zeros(d), bottom[..., None, :, :])

@@ -210,14 +210,14 @@ def random_sum(counter: Plan, term: Plan, *, dtype: np.dtype, most: float) -> Pl
     counts = drawn_parameter(counter.node, counter.dtype, I64, 0)
     terms = drawn_parameter(term.node, term.dtype, dtype, 1)
     is_plain = term.width == 1 or (term.width > 1 and term.dtype == dtype)
-    if not (counts and terms and is_plain and most <= 16 * term.chunk):
+    if not (counts and terms and is_plain and most <= (16 * term.chunk if term.chunk > 1 else 1)):
         return _sum_in_python(counter, term, dtype)
     plan, rows = Plan(), min(rows_in(TILE, term.width), term.chunk)
     diagnosis = Diagnosis(errors=[(ValueError, _NEGATIVE)])
     plan.dtype, plan.width, plan.diagnoses = dtype, term.width, {id(diagnosis): diagnosis}
     plan.space = 8 * (TILE + rows * term.width) + _Repeats.space(rows) + 192
     plan.adopt([counter, term])
-    plan.chunk, plan.grain = max(1, min(plan.chunk, int(4 * term.chunk / max(most, 1)))), 1
+    plan.chunk, plan.grain = max(1, min(plan.chunk, int(term.chunk / max(most, 1)))), 1
     plan.node = _SumNode.pack(
         fill=_sum.pointer,
         counter=counts,

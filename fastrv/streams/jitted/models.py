@@ -11,17 +11,16 @@ from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.extending import NativeValue, box, models, register_model, unbox
+from numba.np.numpy_support import from_dtype
 
 from ...compiler import cache
-from ...compiler.link import address_of
 from ...core.distribution import Distribution
-from ...core.functions.methods import has_functions
 from ...simd.flow import Locals, if_else
-from ...simd.memory import Pointer, load_at
-from ...simd.vec import I64, Vec, tracing
+from ...simd.memory import Pointer
+from ...simd.vec import F64, I64, Vec, tracing
 from .. import failures
-from ..draws import Form, prepared
-from ..handles import new_handle
+from ..handles import distribution_at, handle_of, widest_dtype
+from ..nodes import STOCK
 from ..objects import Stream, Streams
 from ..ownership import SHARED, is_in_other_call
 from ..state import STATE_WORDS, State
@@ -50,32 +49,33 @@ class StreamType(types.Type):
 
 
 class DistributionType(types.Type):
-    def __init__(self, form: Form | str, kind: str) -> None:
-        """In place of a form, it may have the reason why a stream cannot draw from it."""
-        self.form, self.kind = form, kind
-        super().__init__(f"{DISTRIBUTION}({form}, {kind}, {_VERSION})")
+    """All laws whose draws have the same dtype and number of axes share one type."""
+
+    def __init__(self, dtype: np.dtype, ndim: int) -> None:
+        self.element, self.ndim = from_dtype(dtype), ndim
+        super().__init__(f"{DISTRIBUTION}({dtype}, {ndim}, {_VERSION})")
 
 
 STREAMS, STREAM = StreamsType(), StreamType()
+# From now on the dispatcher finds these without a call into Python.
+Stream._numba_type_, Streams._numba_type_ = STREAM, STREAMS  # type: ignore[attr-defined]
 
 
 def numba_type(dist: Distribution | Stream | Streams) -> types.Type:
     if not isinstance(dist, Distribution):
         return STREAM if isinstance(dist, Stream) else STREAMS
-    if (known := dist.__dict__.get("_numba_type")) is None:
-        kind = "u" if dist.dtype == "uint64" else dist.dtype.kind.replace("u", "i")
-        form: Form | str
-        try:
-            form, words = prepared(dist)
-        except (TypeError, ValueError) as error:
-            if dist.batch_shape or not has_functions(dist):
-                rule = "Its functions need scalar parameters and a known cdf too"
-                raise type(error)(f"{error}. {rule}") from None
-            form, words = str(error), np.empty(0)
-        handle = dist.__dict__.setdefault("_handle", new_handle(dist, address_of(words)))
-        dist.__dict__["_handle_address"] = handle.address
-        known = dist.__dict__["_numba_type"] = DistributionType(form, kind)
+    if (known := vars(dist).get("_numba_type")) is None:
+        handle_of(dist)
+        ndim = len(dist.batch_shape + dist.event_shape)
+        known = vars(dist)["_numba_type"] = DistributionType(widest_dtype(dist), ndim)
     return known
+
+
+def annotated(kind: type) -> types.Type | None:
+    """The type of a jitclass field with this annotation."""
+    if method := STOCK.get(kind):
+        return DistributionType(I64 if method.is_whole else F64, 0)
+    return {Stream: STREAM, Streams: STREAMS}.get(kind)
 
 
 @register_model(StreamsType)
@@ -171,8 +171,8 @@ def _unbox_distribution(kind: types.Type, thing: Value, c: _UnboxContext) -> Nat
 
 @box(DistributionType)
 def _box_distribution(kind: types.Type, native: Value, c: _BoxContext) -> Value:
-    thing = load_at(c.builder, c.builder.extract_value(native, 1), c.pyapi.pyobj)
-    c.pyapi.incref(thing)
+    address = c.pyapi.long_from_longlong(c.builder.extract_value(native, 1))
+    thing = _call(distribution_at, [address], c)
     c.context.nrt.decref(c.builder, kind, native)
     return thing
 

@@ -85,7 +85,7 @@ def _borrowed(typing: Context, stream: types.Type) -> Typed:
     return STREAM(STREAM), emit
 
 
-def _may_hold(kind: types.Type, *wanted: types.Type | str) -> bool:
+def _may_hold(kind: types.Type | None, *wanted: types.Type | str) -> bool:
     """The name of a container's type has those of its contents."""
     is_opaque = isinstance(kind, types.Generator) or "Deferred" in str(kind)
     return is_opaque or any(str(inner) in str(kind) for inner in wanted)
@@ -168,7 +168,7 @@ class _Function:
             callee.name, callee.value = "range", range
             self._retype(ranging.value, self._state.typingctx.resolve_value_type(range))
             return False
-        if any(_may_hold(kind, *_OURS) for kind in outer):
+        if any(_may_hold(kind, *_OURS) for kind in (*outer, *map(self._types.get, made))):
             (entry,), (following,) = loop.entries, loop.exits
             before = self._blocks[entry].body
             place = next(i for i, statement in enumerate(before) if statement is ranging)
