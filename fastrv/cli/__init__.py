@@ -11,6 +11,7 @@ from ..compiler.numba_access import STOPPING_SIGNALS
 from . import commands
 from .console import claim_standard_streams, silence, tell
 from .errors import UsageError, closest
+from .selftest import selftest
 
 _COMMANDS = {
     "sample": commands.sample,
@@ -19,6 +20,7 @@ _COMMANDS = {
     "list": commands.list_distributions,
     "bytes": commands.raw_bytes,
     "warmup": commands.warmup,
+    "selftest": selftest,
 }
 
 
@@ -30,7 +32,7 @@ def _dispatch(arguments: list[str]) -> int:
     elif arguments[0] in ("-h", "--help"):
         print("usage: fastrv COMMAND ...\n\nFast, reproducible random variates.\n")
         for name, command in _COMMANDS.items():
-            print(f"  {name:<8}{command.__doc__}")
+            print(f"  {name:<10}{command.__doc__}")
         print("\nfastrv COMMAND --help describes each, and fastrv --version gives the version.")
     else:
         return _COMMANDS[closest("command", arguments[0], _COMMANDS)](arguments[1:]) or 0

@@ -13,6 +13,7 @@ import pytest
 
 import fastrv
 from fastrv.cli import main
+from fastrv.cli.selftest import FAMILIES
 from fastrv.diagnostics.raw_words import raw_words
 from tests.cases import DEFAULTS
 from tests.support import environment, python
@@ -307,3 +308,11 @@ def test_closed_streams_change_neither_data_nor_verdict(tmp_path):
     np.save("x.npy", np.ones(99))
     assert shell("fastrv check normal -i x.npy | true") == 1
     assert shell("fastrv sample nromal -n 1 2>&1 | true") == 2
+
+
+def test_selftest_passes_and_notices_a_wrong_digest(capsys, monkeypatch):
+    assert main(["selftest"]) == 0
+    assert "lanes at once" in capsys.readouterr().out
+    monkeypatch.setitem(FAMILIES, "normal", (FAMILIES["counts"][0], FAMILIES["normal"][1]))
+    assert main(["selftest"]) == 1
+    assert "1 of 12 differ" in capsys.readouterr().out
