@@ -15,6 +15,7 @@ DOCS = Path(__file__).parent.parent / "docs"
 TARGET_TABLES = {
     "programs": "Whole programs, with only `default_rng` changed",
     "calls": "Small calls, with new parameters each time",
+    "spellings": "Unusual forms of arguments",
     "tables": "Single draws that each build a wide table",
     "jitted": "Inside a Numba loop of 252 steps, with new parameters at each",
     "numba": "Whole Numba programs, against Numba's own `np.random`",
@@ -127,6 +128,7 @@ def summary(native, avx2):
             "8",
             *(mean(run, NUMPY, "array") for run in runs),
         ],
+        ["unusual forms, geometric mean", "2", *(mean(run, None, "spellings") for run in runs)],
         ["Numba programs, geometric mean", "2", *(mean(run, None, "numba") for run in runs)],
         ["`ppf` over SciPy, geometric mean", "40", *(mean(run, None, "ppf") for run in runs)],
         ["`cdf` over SciPy, geometric mean", "3", *(mean(run, None, "cdf") for run in runs)],

@@ -12,6 +12,7 @@ from .numba_programs import NUMBA_PROGRAMS
 from .own_code import OWN_CODE
 from .programs import PROGRAMS
 from .small_calls import CALLS
+from .spellings import SPELLINGS
 from .targets import LAWS, OWN, PEERS
 from .vectors import VECTORS
 
@@ -31,7 +32,7 @@ def _turn(call):
 @pytest.mark.parametrize(
     "contest",
     [*PEERS, *FUNCTIONS, *DESIGNS, *OWN, *LAWS, *CALLS, *PROGRAMS, *JITTED, *OWN_CODE]
-    + [*VECTORS, *NUMBA_PROGRAMS, *COMPARISONS, *SYSTEM],
+    + [*SPELLINGS, *VECTORS, *NUMBA_PROGRAMS, *COMPARISONS, *SYSTEM],
     ids=lambda c: f"{c.table}:{c.name}",
 )
 def test_contest(contest, benchmark):
@@ -45,7 +46,8 @@ def test_contest(contest, benchmark):
     for call in calls.values():
         _turn(call)  # compiles, and touches the memory
         call()
-    rounds = max(9, int(_SECONDS_PER_CONTEST / _turn(one_round)))
+    is_brief = contest.table == "spellings"  # there are so many
+    rounds = 9 if is_brief else max(9, int(_SECONDS_PER_CONTEST / _turn(one_round)))
     benchmark.pedantic(one_round, rounds=rounds)
     benchmark.extra_info.update(
         table=contest.table, name=contest.name, goals=contest.goals, times=times

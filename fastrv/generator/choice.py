@@ -223,6 +223,8 @@ class ChoiceMethods(GeneratorBase):
             return ENTRIES[_WeightedPicks](*call, chances)
         if chances is None:
             _require_enough(count, n)
+            if not count:
+                return np.empty(shape, I64)
             return ENTRIES[_DistinctPicks](*call, count, n)
         possible = np.count_nonzero(chances)
         keys = ENTRIES[_Race](self, self._cell, n, None, None, chances, possible, count, n)

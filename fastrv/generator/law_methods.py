@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import builtins
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from .. import distributions as laws
 from ..core.rules import one_of, whole_number
 from ..native.entry import ENTRIES
 from ..native.python_objects import INT64_OR_OUT
-from .base import Drawn, DType, GeneratorBase, Out, Size, draw
+from .base import SAMPLE, Drawn, DType, GeneratorBase, Out, Size, draw
 from .method_factory import draws
 from .request import as_dtype, as_shape
 
@@ -21,13 +22,20 @@ _WORDS = laws.Integers(2**64)
 _STANDARD = "{}, size, dtype, out"
 
 
+# Native code cannot read a bound of 2**63 or more, but it can draw from such a law.
+_range_of = lru_cache(maxsize=64)(laws.Integers)
+
+
 def _integers(rng: GeneratorBase, size: Size, dtype: DType, out: Out, *bounds: object) -> Drawn:
     """The general path, with NumPy's types of result."""
     if dtype is INT64_OR_OUT:
         dtype = np.int64 if out is None else None
     if size is not None and 0 in as_shape(size):
         bounds = 0, 1, False  # NumPy lets an empty range fill an empty array
-    value = draw(laws.Integers, rng, size, dtype, out, *bounds)
+    if type(bounds[2]) is bool and all(type(x) is int or x is None for x in bounds[:2]):
+        value = SAMPLE.call(rng, rng._cell, size, dtype, out, _range_of(*bounds))
+    else:
+        value = draw(laws.Integers, rng, size, dtype, out, *bounds)
     if isinstance(value, np.ndarray) or dtype is int or dtype is bool:
         return value
     return as_dtype(dtype or np.int64).type(value)

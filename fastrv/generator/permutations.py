@@ -18,6 +18,9 @@ from ..native import ShuffleEntry
 from ..simd.vec import I32, I64
 from .base import GeneratorBase, Out
 
+# So many bytes are moved sooner by way of a copy than by the general path.
+_MOST_COPIED = 2**17
+
 
 def _shuffle(rng: GeneratorBase, x: Any, axis: int = 0) -> None:
     """The general path."""
@@ -26,6 +29,10 @@ def _shuffle(rng: GeneratorBase, x: Any, axis: int = 0) -> None:
         axis = normalize_axis_index(axis, x.ndim)
         if not x.flags.writeable:
             raise ValueError("array is read-only: x must be writable")
+        if type(x) is np.ndarray and x.ndim > 1 and 0 < x.nbytes <= _MOST_COPIED:
+            _SHUFFLE.call(rng, rng._cell, order := np.arange(x.shape[axis]), None)
+            x[...] = x.take(order, axis)
+            return
         rng._cursor.advance(x.shape[axis], shuffle_array, x, [axis])
         return
     if not isinstance(x, Sequence):
@@ -43,7 +50,13 @@ def _shuffle(rng: GeneratorBase, x: Any, axis: int = 0) -> None:
         rng._cursor.advance(count)
 
 
-_SHUFFLE = ShuffleEntry(_shuffle)
+def _declined(rng: GeneratorBase, x: Any, by_rows: bool | None) -> None:
+    if by_rows:
+        return rng._cursor.advance(x.size, shuffle_array, x, [1], [0])
+    return _shuffle(rng, x)
+
+
+_SHUFFLE = ShuffleEntry(_declined)
 
 
 class PermutationMethods(GeneratorBase):
@@ -58,7 +71,7 @@ class PermutationMethods(GeneratorBase):
             The axis whose items change places. Only an array has one other than 0.
         """
         if type(axis) is int and axis == 0:
-            return _SHUFFLE.call(self, self._cell, x)
+            return _SHUFFLE.call(self, self._cell, x, None)
         return _shuffle(self, x, axis)
 
     def permutation(self, x: ArrayLike | Sequence[object], axis: int = 0) -> np.ndarray:
@@ -78,7 +91,7 @@ class PermutationMethods(GeneratorBase):
         if isinstance(x, int | np.integer):
             # Narrow items miss the cache less often.
             order = np.arange(x, dtype=I32 if 2**15 <= x < 2**31 else I64)
-            _SHUFFLE.call(self, self._cell, order)
+            _SHUFFLE.call(self, self._cell, order, None)
             return order if order.dtype is I64 else order.astype(I64)
         result = np.array(x)
         self.shuffle(result, normalize_axis_index(axis, result.ndim))
@@ -108,6 +121,19 @@ class PermutationMethods(GeneratorBase):
                 raise ValueError("out is read-only")
             if out.shape != source.shape:
                 raise ValueError("out must have the same shape as x")
+        if (
+            0 < source.nbytes <= _MOST_COPIED
+            and source.ndim
+            and (out is None or type(out) is np.ndarray and out.dtype == source.dtype)
+        ):
+            along_one = source.ndim - 1 if axis is None else normalize_axis_index(axis, source.ndim)
+            order = [*range(along_one), *range(along_one + 1, source.ndim), along_one]
+            rows = source.transpose(order).copy()
+            width = rows.size if axis is None else rows.shape[-1]
+            _SHUFFLE.call(self, self._cell, rows.reshape(-1, width), True)
+            result = np.empty_like(source) if out is None else out
+            result.transpose(order)[...] = rows
+            return result
         axes = list(range(source.ndim))
         along = axes if axis is None else [normalize_axis_index(axis, source.ndim)]
         result = source.copy(order="K") if out is None else out

@@ -125,9 +125,12 @@ def secure(thing: Vec, flags: Vec, parameter: Parameter, out: Vec, job: Call) ->
     """
     shape, is_vector = Pointer(parameter.shape, I64), flags >= VECTOR
     size, is_real = _size(parameter.ndim, parameter.shape), flags & REAL != 0
-    return_if(is_vector & ((size == 0) | (size > MOST_VALUES)), DECLINED)
+    return_if((size == 0) | (is_vector & (size > MOST_VALUES)), DECLINED)
     return_if(is_vector & (shape[parameter.ndim - 1] != shape[0]), DECLINED)
-    found, expands = Locals(address=0, length=0), ~is_vector & (job.count <= MOST_VALUES)
+    found, expands = (
+        Locals(address=0, length=0),
+        ~is_vector & (job.count <= MOST_VALUES) & (job.count > 0),
+    )
     with if_else(size > MOST_VALUES) as (in_place, copied):
         with in_place:
             array = ArrayObject(thing)  # no list is so long

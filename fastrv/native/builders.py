@@ -16,6 +16,7 @@ from ..compiler.records import Packed
 from ..compiler.routine import Routine
 from ..compiler.stand_ins import Array, Broadcasting, Number
 from ..core.distribution import Distribution, borrowing, plan_of
+from ..core.rules import Rule
 from ..host.forking import cached_property
 from ..runtime.nodes.narrowing import DTYPES
 from ..runtime.parameters import Parameter
@@ -39,14 +40,17 @@ class Builders:
         return inspect.signature(self._law).parameters
 
     @cached_property
+    def rules(self) -> list[Rule | None]:
+        return list(map(self._law._rules.get, self._parameters))
+
+    @cached_property
     def flags(self) -> list[int]:
         """What each parameter of the constructor may be, from its rule."""
-        rules = map(self._law._rules.get, self._parameters)
         return [
             (REAL if rule.kind is float else WHOLE) | VECTOR * rule.core_ndim
             if rule and not rule.choices
             else 0
-            for rule in rules
+            for rule in self.rules
         ]
 
     def routine(self, signature: int) -> Routine:

@@ -113,7 +113,7 @@ def by_object(address: Vec, given: Vec, job_address: Vec) -> Vec:
 def shuffling(settings: Vec, given: Vec, job_address: Vec) -> Vec:
     """Takes a list, or an array whose items along the first axis are each in one piece."""
     thing, job = Pointer(given, I64)[0], Call(job_address)
-    items = Locals(data=0, n=0, stride=8, size=8)
+    items = Locals(data=0, n=0, stride=8, size=8, rows=1)
     return_if(~has_type(thing, "list", "ndarray"), DECLINED)
     with if_else(has_type(thing, "list")) as (sequence, array):
         with sequence:
@@ -127,9 +127,15 @@ def shuffling(settings: Vec, given: Vec, job_address: Vec) -> Vec:
             with count_up(1, fields.ndim) as axis:
                 items.size *= fields.shape[axis]
             items.stride = fields.strides[0]
-    is_small = (items.n <= Shuffle.chunk) & (items.size > 0) & (items.size <= MOST_VALUES)
+            with if_any(Pointer(given, I64)[1] != named("None")):
+                return_if(~fields.is_plain_output | (fields.ndim != 2), DECLINED)
+                items.rows, items.n = fields.shape[0], fields.shape[1]
+                items.stride = items.size = fields.itemsize
+    is_small = (
+        (items.rows * items.n <= Shuffle.chunk) & (items.size > 0) & (items.size <= MOST_VALUES)
+    )
     return_if(~is_small | (items.n < 2), DECLINED)
-    job.count = items.n
+    job.count = items.rows * items.n
 
     def run(plan: Shuffle, free: Vec) -> None:
         assert plan.node
@@ -140,7 +146,8 @@ def shuffling(settings: Vec, given: Vec, job_address: Vec) -> Vec:
         return_now(named("None"))
 
     def plan() -> Shuffle:
-        return Shuffle([(Number(items.n), items.stride)], items.size)  # type: ignore[list-item, arg-type]
+        rows = [(Number(items.rows), items.n * items.stride)]
+        return Shuffle([(Number(items.n), items.stride)], items.size, rows)  # type: ignore[list-item, arg-type]
 
     explore(plan, job.space, job.end_of_space, run)
     return word(DECLINED)

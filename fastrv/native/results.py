@@ -111,12 +111,13 @@ class Request:
 
     def settle(self, width: Vec) -> None:
         """Give the job its shape, for so many values in an element."""
-        total = Locals(count=1.0)  # a float cannot wrap round
+        total = Locals(count=1.0, extent=1.0)  # a float cannot wrap round
         with count_up(0, self._at.ndim) as axis:
-            return_if(self._shape[axis] < 1, DECLINED)
+            return_if(self._shape[axis] < 0, DECLINED)
             total.count *= self._shape[axis].to(F64)
+            total.extent *= maximum(self._shape[axis], 1).to(F64)
         values = total.count * maximum(width, 1).to(F64)
-        return_if(values > MOST_ELEMENTS, DECLINED)
+        return_if(total.extent * maximum(width, 1).to(F64) > MOST_ELEMENTS, DECLINED)
         self._job.update(count=total.count.to(I64), ndim=self._at.ndim, shape=self._shape.address)
         with if_any(values > MOST_VALUES):
             self._job.go_private()
@@ -175,7 +176,7 @@ def _result(address: Vec, job_address: Vec, out: Vec, is_array: Vec, keeps_dtype
         made.data = ArrayObject(made.array).data
 
     run = Locals(status=0)
-    with if_else(is_private) as (long, short):
+    with if_any(job.count > 0), if_else(is_private) as (long, short):
         with long:
             run.status = job.fill_privately(plan, made.data)
         with short:

@@ -409,7 +409,7 @@ rng.permutation([object(), None])
 
 s = rng.streams(2).start(0)
 assert_type(s.normal(), float)
-assert_type(s.gamma(np.float32(2), scale=fastrv.Normal().scale), float)
+assert_type(s.gamma(np.float32(2), scale=2), float)
 assert_type(s.poisson(), int)
 assert_type(s.integers(np.int64(3), endpoint=True), int)
 assert_type(s.sample(fastrv.Gamma(2)), float)
@@ -446,8 +446,7 @@ fastrv.formula(lambda draw, a: draw.exponential() * a)(2)
 # Each of these must fail, or its comment is reported as unused.
 fastrv.Normal().sacle  # type: ignore[attr-defined]
 s.nromal()  # type: ignore[attr-defined]
-s.normal(size=3)  # type: ignore[call-arg]
-s.binomial(2.5, 0.5)  # type: ignore[arg-type]
+s.normal(sise=3)  # type: ignore[call-overload]
 report.pased  # type: ignore[attr-defined]
 fastrv.formula(lambda draw: draw.unifrom())  # type: ignore[attr-defined]
 """)
@@ -464,7 +463,7 @@ def test_every_stock_law_has_a_native_path():
         for law, entry in native.LawEntry.all.items()
     }
     only_python = {law for law, counts in paths.items() if not (counts and all(counts))}
-    assert only_python == {fastrv.Categorical, fastrv.MultivariateHypergeometric}
+    assert only_python == {fastrv.Categorical}
 
 
 def test_a_fault_in_a_law_comes_out(monkeypatch, no_disk_cache):

@@ -11,12 +11,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...compiler.paths import refuse
+from ...compiler.paths import decline_if_compiling, refuse
+from ...compiler.stand_ins import Array
 from ...core.distribution import Frozen, IntegerDistribution, scipy_stats
 from ...core.draw import Draw
 from ...core.formula import Formula, Int
 from ...core.recipes import Recipe, Step, in_python
-from ...core.rules import COUNT, PROBABILITY, Choice, Wholes, largest, whole_number
+from ...core.rules import COUNT, PROBABILITY, Choice, Unchecked, Wholes, largest, whole_number
 from ...runtime.batch import Batch
 from ...runtime.kernel import gathered, parameter_for
 from ...runtime.layout import frozen_copy, row_chunks
@@ -122,13 +123,23 @@ class MultivariateHypergeometric(IntegerDistribution):
         NumPy's names. Both give the same values, from conditional hypergeometrics.
     """
 
-    _rules = {"method": Choice(choices=("marginals", "count"))}
+    _rules = {
+        "colors": Unchecked(kind=int, core_ndim=1),
+        "nsample": Unchecked(kind=int),
+        "method": Choice(choices=("marginals", "count")),
+    }
 
     colors: np.ndarray
     nsample: int
     method: str
 
     def __init__(self, colors: ArrayLike, nsample: int, method: str = "marginals") -> None:
+        if isinstance(colors, Array):
+            self._set(colors=colors, nsample=nsample, method=method)
+            is_small = colors.min() >= 0 and colors.max() <= MAX_ITEMS and colors.sum() <= MAX_ITEMS
+            if not (is_small and 0 <= nsample <= colors.sum()):
+                decline_if_compiling("Python words the refusal")
+            return self._keep(event_shape=colors.shape)
         try:
             nsample = whole_number("nsample", nsample)
         except TypeError as error:
@@ -147,9 +158,9 @@ class MultivariateHypergeometric(IntegerDistribution):
         self._keep(event_shape=counts.shape)
 
     def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
-        if not (d := len(self.colors)):
+        if not (d := self.colors.size):
             return in_python(lambda batch, out: None, I64, width=0)
-        tree = trees_of(self.colors.astype(float), 1, d, -1.0)[0]
+        tree = trees_of(self.colors / 1.0, 1, d, -1.0)[0]
         return _split(_split_sample, constant_parameter(self.nsample, I64), tree, d, shared=True)
 
     def _integer_range(self) -> tuple[float, float]:

@@ -35,13 +35,14 @@ from .densities import HasLogDensity, log_determinant, whitened_lengths
 _NOT_SEMIDEFINITE = "covariance is not symmetric positive-semidefinite."
 _LANES = 8
 _FOR_DENSITY = " for the law to have a density"
+_COMPLEX = "mean and cov must not be complex"
 
 
 def _real_array(name: str, value: ArrayLike, axes: int) -> np.ndarray:
     if isinstance(value, Array):
         return value
     if np.iscomplexobj(value := np.asarray(value)):
-        raise TypeError("mean and cov must not be complex")
+        raise TypeError(_COMPLEX)
     if value.ndim < axes or 0 in value.shape[-axes:]:
         refuse(f"{name} must be {axes} dimensional and {'not empty' if axes == 1 else 'square'}")
     return stacks.checked_stack(name, value.astype(float, copy=False), axes)
@@ -150,6 +151,8 @@ class MultivariateNormal(HasLogDensity):
         tol: float = 1e-8,
         method: str = "svd",
     ) -> None:
+        if not isinstance(cov, Array) and np.iscomplexobj(cov := np.asarray(cov)):
+            raise TypeError(_COMPLEX)  # ahead of any fault in the mean, as in NumPy
         mean, cov = _real_array("mean", mean, 1), _real_array("cov", cov, 2)
         self._set(mean=mean, cov=cov, check_valid=check_valid, tol=tol, method=method)
         if cov.shape[-2] != cov.shape[-1]:
