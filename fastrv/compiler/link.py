@@ -20,6 +20,7 @@ from ..simd.vec import I64, Vec, builder, is_tracing, llvm_type, tracing
 # The name of a linked function, and its arguments.
 Link = tuple[str, tuple[object, ...]]
 
+PREFIX = "fastrv_link_"
 _FUNCTIONS: dict[str, Callable[..., int | np.ndarray]] = {}
 _SEEN: dict[str, Link] = {}
 _read_word = ctypes.c_int64.from_address
@@ -35,7 +36,7 @@ def address_of_bytes(data: bytes) -> int:
 
 
 def _symbol(link: Link) -> str:
-    return "fastrv_link_" + hashlib.sha256(repr(link).encode()).hexdigest()[:24]
+    return PREFIX + hashlib.sha256(repr(link).encode()).hexdigest()[:24]
 
 
 def linked(function: Callable[..., int | np.ndarray]) -> Callable[..., Any]:

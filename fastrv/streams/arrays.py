@@ -119,7 +119,8 @@ def _shape_lines(request: Request) -> list[str]:
 @cache
 def function_for(method: Method, request: Request) -> Callable[..., Any]:
     """It takes the stream, and then all that `signature_of` lists."""
-    lines = [f"{name}_ = np.asarray({name})" for name in request.arrays]
+    apart = ".copy()" * request.has_out  # `out` may overlap it
+    lines = [f"{name}_ = np.asarray({name}){apart}" for name in request.arrays]
     given = {n: f"{n}_all[index]" if n in request.arrays else n for n in method.kinds}
     if request.is_from_zero:
         given |= {"low": "0", "high": given["low"]}

@@ -15,6 +15,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+from ..compiler.link import PREFIX
 from ..compiler.numba_access import compiling
 from ..core.distribution import Distribution
 from .objects import Stream, Streams
@@ -37,9 +38,23 @@ def _watch_classes() -> None:
     annotations = getattr(sys.modules.get("numba.core.typing.asnumbatype"), "as_numba_type", None)
     if typeof is None or not hasattr(annotations, "functions"):
         return
+    _watch_cache()
     others = typeof.dispatch(type)
     typeof.register(type, lambda x, c: _types().constructor_of(x) if _is_ours(x) else others(x, c))
     annotations.functions.append(lambda x: _types().annotated(x) if _is_ours(x) else None)  # type: ignore[union-attr]
+
+
+def _watch_cache() -> None:
+    """A function from the user's cache is never typed, and may take no argument of ours."""
+    codegen: Any = importlib.import_module("numba.core.codegen").Codegen
+    load = codegen.unserialize_library
+
+    def unserialize_library(self: object, library: tuple[str, str, Any]) -> object:
+        if library[1] == "object" and PREFIX.encode() in library[2][0]:
+            _types()
+        return load(self, library)
+
+    codegen.unserialize_library = unserialize_library
 
 
 class _AfterNumba:

@@ -283,7 +283,7 @@ class Stream(Draws):
         if p is not None and np.ndim(p := as_numbers("p", p)) != 1:
             raise ValueError("p must be 1-dimensional")
         if size is None:
-            return picks.choose_one(self, a, p)
+            return picks.choose_one(self, picks.as_items(a), p)
         return picks.choose_many(self, a, operator.index(size), replace, p)
 
 

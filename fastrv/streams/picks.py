@@ -142,8 +142,7 @@ def require_items(stream: Draws, n: int) -> None:
         fail(stream, "a must be a positive integer, or not empty, unless no samples are taken")
 
 
-def choose_one(stream: Draws, given: Items, p: np.ndarray | None) -> object:
-    a = as_items(given)
+def choose_one(stream: Draws, a: Items, p: np.ndarray | None) -> object:
     n = count_of(a)
     require_items(stream, n)
     if p is None:

@@ -258,3 +258,28 @@ def test_many_picks_without_replacement():
     x = both("s.choice(len(x), len(x), False, x)")[1](stream(), np.full(2**18, 2.0**-18))
     same(np.sort(x), np.arange(2**18))
     assert_uniform(x[:N] / 2**18)
+
+
+def test_one_pick_takes_any_items_and_an_array_of_picks_only_numbers():
+    pick = numba.njit(lambda s: (s.choice([np.ones(2), np.ones(3)]).size, s.choice("abc")))
+    assert pick(stream()) == pick.py_func(stream())
+    with pytest.raises(numba.TypingError, match="pick indices"):
+        numba.njit(lambda s: s.permutation([f.Normal(1.0 * i) for i in range(3)]))(stream())
+
+
+def test_out_may_overlap_a_parameter_and_a_size_may_mix_types():
+    def draw(s, x):
+        return s.normal(x[::-1], 0.0, out=x), s.random((np.int32(3), len(x))).shape
+
+    for function in draw, numba.njit(draw):
+        found, shape = function(stream(), np.arange(4.0))
+        assert found.tolist() == [3, 2, 1, 0] and shape == (3, 4)
+
+
+def test_a_cached_function_that_only_makes_a_law_loads_again(tmp_path):
+    (script := tmp_path / "program.py").write_text("""
+import numba, fastrv
+density = numba.njit(cache=True)(lambda a: fastrv.Gamma(a).logpdf(1.0))
+print(round(density(2.0), 12), len(density.stats.cache_hits))
+""")
+    assert [python(script).stdout for _ in range(2)] == ["-1.0 0\n", "-1.0 1\n"]

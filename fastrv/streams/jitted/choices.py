@@ -75,6 +75,11 @@ def _swap(x: types.Type, i: int, j: int) -> Body:
 def _as_items(a: types.Type) -> Body:
     if isinstance(a, types.Integer | types.Array):
         return lambda a: a
+    item = a
+    while isinstance(item, types.List | types.ListType | types.UniTuple | types.RangeType):
+        item = getattr(item, "dtype", types.int64)
+    if not isinstance(item, types.Number | types.Boolean):  # an array would not keep them alive
+        raise errors.TypingError(f"the result is an array, and cannot hold {item}: pick indices")
     return lambda a: np.array([item for item in a])  # noqa: C416  # a typed list needs this
 
 

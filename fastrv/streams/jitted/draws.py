@@ -53,6 +53,12 @@ def _dtype_named(kind: types.Type) -> np.dtype | None:
 
 def _axes_of_size(size: types.Type) -> int:
     if (
+        isinstance(size, types.Tuple)
+        and len(size)
+        and all(x in types.integer_domain for x in map(types.unliteral, size))
+    ):
+        return len(size)
+    if (
         size != types.none
         and not isinstance(_element_of(size)[0], types.Integer)
         or isinstance(size, types.Array | types.List)
@@ -84,7 +90,7 @@ def _request(method: Method, kinds: Named) -> tuple[arrays.Request, int]:
     ndim = out.ndim if has_out else _axes_of_size(size) or max(axes.values(), default=0)
     if max(axes.values(), default=0) > ndim:
         raise errors.TypingError("shape mismatch: a parameter has more axes than size or out")
-    form = tuple if isinstance(size, types.UniTuple) else None if size == types.none else int
+    form = tuple if isinstance(size, types.BaseTuple) else None if size == types.none else int
     listed, is_from_zero = tuple(filter(axes.get, axes)), kinds.get("high") == types.none
     return arrays.Request(listed, is_from_zero, is_plain, form, has_out, dtype), ndim
 
