@@ -120,7 +120,13 @@ def betaln(a: Vec, b: Vec) -> Vec:
     ratio = small / large
     log_ratio = where(ratio > 1e-300, log(ratio), log(small) - log(large))
     usual = fma(small, log_ratio, -(small + large) * log1p(ratio)) - beta_peak(a, b)
-    is_other = ~((small > 0.0) & (large < 1e300))
+
+    def huge() -> Vec:  # a + b may overflow
+        growth = log1p(ratio)
+        return fma(small, log_ratio - growth, -large * growth) + 0.5 * growth - log_peak(small)
+
+    usual = patch(usual, large >= 1e300, huge, rare=True)
+    is_other = ~((small > 0.0) & (large < math.inf))
     return patch(usual, is_other, lambda: gammaln(a) + gammaln(b) - gammaln(a + b), rare=True)
 
 

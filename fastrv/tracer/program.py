@@ -148,7 +148,7 @@ def _emit(steps: tuple[Step, ...], output: int, draw: Draw, *arguments: Any) -> 
     # For each step, the lanes that came from a conversion that failed.
     doubts: list[Vec | None] = []
     faults, shown, nowhere = [], [], constant(0, BOOL).spread(draw.lanes)
-    on_trial, broken = [], list[tuple[Vec, int]]()
+    on_trial, broken, undefined = [], list[tuple[Vec, int]](), nowhere
     for name, kind, *operands in steps:
         dtype, doubt = DTYPES[kind], None
         if name in ("input", "constant"):
@@ -173,7 +173,9 @@ def _emit(steps: tuple[Step, ...], output: int, draw: Draw, *arguments: Any) -> 
             elif name == "show":
                 on_trial.append(len(values))
             elif name == "require":
-                broken.append((~value, 2 + steps[operands[1]][2]))
+                undefined |= ~value
+                matters = ~value if draw.accepted is None else ~value & draw.accepted
+                broken.append((matters, 2 + steps[operands[1]][2]))
             elif name == "function":
                 call = Pointer(first_lane(value), I64)
                 value = answer(*call_at(call), only(draw.is_wanted(), given[1]), given[2:])
@@ -192,7 +194,7 @@ def _emit(steps: tuple[Step, ...], output: int, draw: Draw, *arguments: Any) -> 
     rows = Pointer(constants.cast(I64)[sum(step[0] == "constant" for step in steps)], I64)
     judged = [output, *on_trial, *(i for i, step in enumerate(steps) if step[0] == "accept")]
     is_defined = ~reduce(or_, (d for i in judged if (d := doubts[i]) is not None), nowhere)
-    is_defined &= ~reduce(or_, (mask for mask, _ in broken), nowhere)
+    is_defined &= ~undefined
     accepted = ~nowhere if draw.accepted is None else draw.accepted
     draw.show(
         rows, [values[output], accepted, is_defined, *(values[i] for i in on_trial)], TRIAL_SIZE

@@ -118,6 +118,13 @@ def _interp(
     return tape.where((x < xp[0]) | (x > xp[-1]), outside, inside)
 
 
+def _betainc(tape: Any, a: Any, b: Any, x: Any) -> Any:
+    for shape in tape.converted(a, "f"), tape.converted(b, "f"):
+        is_extreme = ((shape >= 0) & (shape < 1e-100)) | (shape > 1e100)
+        shape._require(~is_extreme, "a compiled betainc takes a and b from 1e-100 to 1e100")
+    return tape.apply("betainc", a, b, x)
+
+
 UFUNCS: dict[str, Callable[..., object]] = {
     "power": lambda tape, base, exponent: tape.power(base, exponent),
     "divide": _divide,
@@ -130,6 +137,7 @@ UFUNCS: dict[str, Callable[..., object]] = {
     "isinf": lambda tape, x: abs(x * 1.0) == math.inf,
     "isfinite": lambda tape, x: abs(x * 1.0) < math.inf,
     "heaviside": _heaviside,
+    "betainc": _betainc,
     "xlogy": _times_logarithm("log"),
     "xlog1py": _times_logarithm("log1p"),
     "logical_not": _logical("invert"),

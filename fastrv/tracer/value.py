@@ -291,7 +291,7 @@ class Value(NDArrayOperatorsMixin, Traced):
             "draw.accept(condition)"
         )
 
-    def __float__(self) -> NoReturn:
+    def __float__(self, *digits: object) -> NoReturn:
         raise CannotCompile(
             "a compiled value is not one Python number: write np.exp for math.exp and so on, "
             "scipy.special.gammaln for math.lgamma, and x.astype(int) for int(x)"

@@ -166,3 +166,41 @@ def test_a_formula_draws_from_laws(rng):
     assert_fits(np.array([s.sample(law) for law in [share(2.0)] * 3000]), stats.beta(2, 3))
     with pytest.raises(ValueError, match="shape must be"):
         rng.sample(share(-1.0), 3)
+
+
+def test_betaln_of_huge_arguments():
+    a, b = np.array([[1, 1e300], [2, 1e308], [1e-5, 1.7e308], [1e290, 1e305], [1e308, 1e308]]).T
+    with mp.workdps(400):
+        exact = [
+            float(mp.loggamma(x) + mp.loggamma(y) - mp.loggamma(mp.mpf(x) + y))
+            for x, y in zip(a, b, strict=True)
+        ]
+    padded = (np.append(np.ones(54321), np.append(x, np.ones(54321))) for x in (a, b))
+    found = f.compiled(special.betaln)(*padded)[54321:-54321]  # where SciPy is not asked
+    np.testing.assert_allclose(found, exact, rtol=1e-13)
+
+
+def test_betainc_refuses_the_shapes_that_it_cannot_serve():
+    a = np.ones(10**5)
+    a[54321] = 0
+    with pytest.raises(ValueError, match="from 1e-100 to 1e100"):
+        f.compiled(special.betainc)(a, 1.0, 0.5)
+
+
+def test_a_rejected_attempt_may_hold_a_bad_index_or_parameter():
+    table = np.array([1.0, 2.0, 4.0])
+
+    @f.formula
+    def picked(draw):
+        draw.accept((k := (5 * draw.uniform()).astype(int)) < 3)
+        return table[k]
+
+    @f.formula
+    def compound(draw):
+        draw.accept((a := 2 * draw.uniform() - 1) > 0)
+        return draw.sample(f.Bernoulli(a))
+
+    rng = f.default_rng(1)
+    for law, values in (picked(), table), (compound(), [0, 1]):
+        found, counts = np.unique(rng.sample(law, 10**5), return_counts=True)
+        assert found.tolist() == list(values) and stats.chisquare(counts).pvalue > 1e-4
