@@ -96,3 +96,12 @@ def test_pickles_that_name_private_helpers_still_open():
     # Those that hold SciPy's objects would tie the fixture to its version.
     for name in b"_at_floats", b"_one_turn":
         assert callable(pickle.loads(b"cfastrv.core.law\n" + name + b"\n."))
+
+
+def test_pickles_of_functions_designs_matrices_and_sums_still_open():
+    saved = pickle.loads((FIXTURES / "laws-and-designs-1.pickle").read_bytes())
+    for name, (data, expected) in saved["distributions"].items():
+        assert fastrv.default_rng(1).sample(pickle.loads(data), (2, 2)).tolist() == expected, name
+    for name, (data, expected) in saved["designs"].items():
+        assert pickle.loads(data)[5:7].tolist() == expected, name
+    assert len(saved["distributions"]) > 30 and len(saved["designs"]) > 5
