@@ -14,7 +14,7 @@ from ..simd.memory import Pointer, on_stack
 from ..simd.vec import F64, I64, Vec, where, word
 from .arguments import REAL, VECTOR, describe, number, secure
 from .gateway import DECLINED, MOST_VALUES, Call, Settings
-from .python_objects import ArrayObject, has_type, items_of, named, search, type_of
+from .python_objects import ArrayObject, has_type, is_boxed, items_of, named, search, type_of
 from .results import Ready, Request
 
 MOST_PARAMETERS = 8
@@ -51,7 +51,7 @@ def by_parameters(address: Vec, given: Vec, job_address: Vec) -> Vec:
     at = Locals(signature=RADIX + request.code, digit=0, arrays=0, width=1)
     with count_up(0, law.count) as j:
         thing, parameter = arguments[3 + j], Parameter(arrays.address + j * Parameter.size())
-        is_array = has_type(thing, "ndarray", "list", "tuple")
+        is_array = has_type(thing, "ndarray", "list", "tuple") & ~is_boxed(thing)
         at.digit = where(is_array, word(ARRAY), SCALAR)
         with if_any(~is_array & ~has_type(thing, "float", "int")):
             constant = search(Pointer(law.constants, I64), law.constant_count, thing)

@@ -6,7 +6,6 @@ Only objects of these exact types are read, so no code of the user's runs. Refer
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
 
 import numpy as np
 
@@ -18,10 +17,11 @@ from ..simd.memory import Pointer, on_stack
 from ..simd.vec import F32, F64, I32, I64, U8, Vec, where, word
 
 _HEAD = object.__basicsize__
+_INTEGERS = "int64", "int32", "int16", "int8", "uint32", "uint16", "uint8"
 _NAMED = {
     "None": None,
     **{kind.__name__: kind for kind in (int, float, bool, tuple, list, np.ndarray)},
-    **{name: getattr(np, name) for name in ("float64", "float32", "int64", "int32")},
+    **{name: getattr(np, name) for name in ("float64", "float32", *_INTEGERS)},
     **{name: sys.intern(name) for name in ("_ready", "_thread_limit")},
 }
 _CONTIGUOUS, _ALIGNED, _WRITABLE = 0x0001, 0x0100, 0x0400
@@ -113,47 +113,55 @@ class ArrayObject:
         return Pointer(self._descriptor, I64)[3]
 
     @property
+    def scalar_type(self) -> Vec:
+        return Pointer(self._descriptor, I64)[0]
+
+    @property
     def code(self) -> Vec:
         number, order = word(Pointer(self._descriptor, I32)[3]), Pointer(self._descriptor, U8)[10]
         is_plain = (number >= 0) & (number < 32) & (order != ord(">"))
         return Pointer(_codes_by_number(), I64)[where(is_plain, number, 31)]
 
 
-def _by_type(thing: Vec, cases: list[tuple[tuple[str, ...], Callable[[], None]]]) -> None:
-    """Run the first case of the right type. If there is none, leave the routine with 0."""
-    (names, action), *rest = cases
-    if not rest:
-        return_if(~has_type(thing, *names), 0)
-        return action()
-    with if_else(has_type(thing, *names)) as (this, others):
-        with this:
-            action()
-        with others:
-            _by_type(thing, rest)
+def is_boxed(thing: Vec) -> Vec:
+    """Whether it is an array of no axes, whose number can be read as a NumPy scalar's."""
+    found = Locals(answer=0)
+    with if_any(has_type(thing, "ndarray")):
+        array = ArrayObject(thing)
+        found.answer = word((array.ndim == 0) & (array.code != 0) & (array.code != code_of(F32)))
+    return found.answer != 0
+
+
+def _contents(thing: Vec) -> tuple[Vec, Vec]:
+    """The type of a number, and where a float or one of NumPy's keeps its bits."""
+    found = Locals(kind=type_of(thing), address=thing + _HEAD)
+    with if_any(is_boxed(thing)):
+        found.kind, found.address = ArrayObject(thing).scalar_type, ArrayObject(thing).data
+    return found.kind, found.address
 
 
 def read_integer(thing: Vec) -> Vec:
     """Leaves the routine with 0 unless it is a Python or NumPy integer that fits an int64."""
-    found, overflow = Locals(value=0), on_stack(1)
-
-    def from_python() -> None:
-        found.value = c_call("PyLong_AsLongLongAndOverflow", thing, overflow.address)
-        return_if(overflow.cast(I32)[0] != 0, 0)
-
-    def from_numpy(dtype: np.dtype) -> Callable[[], None]:
-        return lambda: setattr(found, "value", word(Pointer(thing + _HEAD, dtype)[0]))
-
-    of_numpy = (("int64",), from_numpy(I64)), (("int32",), from_numpy(I32))
-    _by_type(thing, [(("int",), from_python), *of_numpy])
+    found, overflow = Locals(value=0, is_read=0), on_stack(1)
+    with if_else(has_type(thing, "int")) as (of_python, of_numpy):
+        with of_python:
+            found.value = c_call("PyLong_AsLongLongAndOverflow", thing, overflow.address)
+            return_if(overflow.cast(I32)[0] != 0, 0)
+        with of_numpy:
+            kind, address = _contents(thing)
+            for name in _INTEGERS:
+                with if_any(kind == named(name)):
+                    found.value, found.is_read = Pointer(address, np.dtype(name))[0].to(I64), 1
+            return_if(found.is_read == 0, 0)
     return found.value
 
 
 def read_real(thing: Vec) -> Vec:
     """As `read_integer`, for floats too."""
-    found = Locals(value=0.0)
-    with if_else(has_type(thing, "float", "float64")) as (double, other):
+    found, (kind, address) = Locals(value=0.0), _contents(thing)
+    with if_else((kind == named("float")) | (kind == named("float64"))) as (double, other):
         with double:
-            found.value = Pointer(thing + _HEAD, F64)[0]
+            found.value = Pointer(address, F64)[0]
         with other, if_else(has_type(thing, "float32")) as (single, whole):
             with single:
                 found.value = Pointer(thing + _HEAD, F32)[0].to(F64)
