@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import pytest
 from scipy import stats
 
 import fastrv
@@ -135,6 +136,10 @@ class Scripted(Engine):
 def environment(**changes):
     paths = os.pathsep.join([str(ROOT), os.environ.get("PYTHONPATH", "")])
     return os.environ | {"PYTHONPATH": paths} | changes
+
+
+def posix_only(reason):
+    return pytest.mark.skipif(os.name != "posix", reason=f"needs POSIX: {reason}")
 
 
 def python(*arguments, check=True, text=True, cwd=None, **variables):

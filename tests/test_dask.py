@@ -86,7 +86,7 @@ def test_a_cluster_survives_the_loss_of_a_worker(rng):
             assert time.monotonic() < deadline
             time.sleep(0.02)
         assert not result.done()
-        os.kill(pid, signal.SIGKILL)
+        os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
         assert np.array_equal(result.result(timeout=180), expected)
 
 

@@ -37,6 +37,7 @@ from .arguments import (
     summary,
 )
 from .columns import COLUMN_ENGINES, joined_columns, named_samplers, names_of, spawn_key_of
+from .console import is_terminal
 from .errors import UsageError, closest
 from .input import read_sample
 from .output import FORMATS, Chunks, Field, destination, pick_format, rows_per_chunk, write_all
@@ -83,7 +84,7 @@ def _write(
     chunks = draw(rows_per_chunk(fields, name))
     with destination(options.output, binary=name != "csv") as file:
         announce_seed(options)
-        with _progress(options.size, " rows", not file.isatty()) as bar:
+        with _progress(options.size, " rows", not is_terminal(file)) as bar:
             FORMATS[name](file, _counted(chunks, bar), fields)
 
 

@@ -1,9 +1,29 @@
 """The standard streams. A message that cannot be shown never changes the outcome of a command."""
 
+import ctypes
+import errno
 import os
+import stat
 import sys
 from contextlib import suppress
-from typing import TextIO
+from typing import BinaryIO, TextIO
+
+
+def is_terminal(file: BinaryIO | TextIO) -> bool:
+    if not file.isatty():
+        return False
+    if sys.platform == "win32":  # where NUL passes for one
+        import msvcrt
+
+        handle, mode = ctypes.c_void_p(msvcrt.get_osfhandle(file.fileno())), ctypes.c_ulong()
+        return bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(mode)))
+    return True
+
+
+def is_closed_pipe(error: OSError, file: BinaryIO | TextIO) -> bool:
+    if sys.platform == "win32" and error.errno == errno.EINVAL:  # its C library's word for it
+        return stat.S_ISFIFO(os.fstat(file.fileno()).st_mode)
+    return isinstance(error, BrokenPipeError)
 
 
 def claim_standard_streams() -> None:
@@ -24,10 +44,12 @@ def silence(descriptor: int) -> None:
     os.close(nowhere)
 
 
-def _print(text: str, file: TextIO, ignored: type[OSError]) -> None:
+def _print(text: str, file: TextIO) -> None:
     try:
         print(text, file=file, flush=True)
-    except ignored:
+    except OSError as error:
+        if file is not sys.stderr and not is_closed_pipe(error, file):
+            raise
         # Python flushes again at exit, and would turn that failure into the exit code.
         with suppress(OSError, ValueError):
             silence(file.fileno())
@@ -35,9 +57,9 @@ def _print(text: str, file: TextIO, ignored: type[OSError]) -> None:
 
 def tell(message: str) -> None:
     """Write to standard error, if that works."""
-    _print(message, sys.stderr, OSError)
+    _print(message, sys.stderr)
 
 
 def report(text: str) -> None:
     """Write to standard output, and go on if nobody reads it."""
-    _print(text, sys.stdout, BrokenPipeError)
+    _print(text, sys.stdout)

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..host.extras import require
 from ..runtime.layout import CHUNK, pieces
+from .console import is_closed_pipe, is_terminal
 from .errors import UsageError, closest
 
 # Long enough to repay starting threads.
@@ -159,7 +160,7 @@ def destination(path: str, *, binary: bool) -> Iterator[BinaryIO]:
     """Open `path`, or standard output for "-"."""
     try:
         with _open(path) as file:
-            if binary and file.isatty():
+            if binary and is_terminal(file):
                 raise UsageError(
                     "refusing to write binary data to a terminal: give -o FILE or a pipe"
                 )
@@ -167,6 +168,8 @@ def destination(path: str, *, binary: bool) -> Iterator[BinaryIO]:
     except BrokenPipeError:
         raise
     except OSError as error:
+        if path == "-" and is_closed_pipe(error, sys.stdout):
+            raise BrokenPipeError from None
         place = "standard output" if path == "-" else path
         raise OSError(f"cannot write {place}: {error.strerror or error}") from None
 

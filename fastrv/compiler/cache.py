@@ -24,6 +24,7 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 # The start of the key of a kernel from the user's code, and how many of those are kept.
 USERS, _MOST_OF_USERS = "user-", 256
 _UNKNOWN = "unknown-"
+_IN_HOME = "Library/Caches" if sys.platform == "darwin" else ".cache"
 # Those of Numba's settings that change machine code.
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 # For each key that this process has used: the folder that holds it, or why none does.
@@ -76,8 +77,10 @@ def folders() -> list[Path]:
     found = [_PACKAGE / "__pycache__" / "kernels" / version]
     if os.path.isabs(chosen := os.environ.get("XDG_CACHE_HOME", "")):
         found.append(Path(chosen, installation, version))
+    elif sys.platform == "win32" and os.path.isabs(local := os.environ.get("LOCALAPPDATA", "")):
+        found.append(Path(local, installation, version))
     elif os.path.isabs(home := os.path.expanduser("~")) and os.path.isdir(home):
-        found.append(Path(home, ".cache", installation, version))
+        found.append(Path(home, _IN_HOME, installation, version))
     return found
 
 

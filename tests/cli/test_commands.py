@@ -1,7 +1,5 @@
 import io
 import os
-import pty
-import resource
 import signal
 import subprocess
 import sys
@@ -16,7 +14,7 @@ from fastrv.cli import main
 from fastrv.cli.selftest import FAMILIES
 from fastrv.diagnostics.raw_words import raw_words
 from tests.cases import DEFAULTS
-from tests.support import environment, python
+from tests.support import environment, posix_only, python
 
 FASTRV = [sys.executable, "-m", "fastrv"]
 
@@ -169,8 +167,11 @@ def start(line, **options):
     )
 
 
+@posix_only("signals between processes, and file size limits")
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "full disk"])
 def test_an_unfinished_run_keeps_the_old_file(ending, tmp_path):
+    import resource
+
     def prepare():
         for number in signal.SIGINT, signal.SIGHUP:
             signal.signal(number, signal.SIG_DFL)
@@ -191,6 +192,7 @@ def test_an_unfinished_run_keeps_the_old_file(ending, tmp_path):
     assert os.listdir() == ["x.csv"] and (tmp_path / "x.csv").read_text() == "old"
 
 
+@posix_only("file modes")
 def test_a_link_and_the_mode_of_the_old_file_survive(tmp_path):
     (tmp_path / "real.npy").touch(0o600)
     os.symlink("real.npy", "x.npy")
@@ -198,7 +200,9 @@ def test_a_link_and_the_mode_of_the_old_file_survive(tmp_path):
     assert os.path.islink("x.npy") and os.stat("real.npy").st_mode & 0o777 == 0o600
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+@pytest.mark.skipif(
+    os.name != "posix" or os.geteuid() != 0, reason="only root can give a file away"
+)
 def test_the_owner_of_the_old_file_survives(tmp_path):
     (tmp_path / "x.npy").touch(0o640)
     os.chown("x.npy", 1234, 5678)
@@ -216,7 +220,34 @@ def test_a_closed_pipe_ends_it_quietly(line):
     assert (process.wait(120), process.stderr.read()) == (0, b"")
 
 
+def test_binary_data_may_go_nowhere_or_to_a_long_name_in_any_script(tmp_path):
+    assert run(f"sample normal -n 9 --seed 1 --format raw -o {os.devnull}") == 0
+    process = start("sample normal -n 9 --seed 1 --format raw", stdout=subprocess.DEVNULL)
+    assert (process.communicate()[1], process.returncode) == (b"", 0)
+    name = "\u4e71\u6570-\xe9" * 20 + ".npy"
+    assert run(f"sample normal -n 9 --seed 1 -o {name}") == 0
+    assert os.listdir() == [name] and np.load(name).shape == (9,)
+
+
+def test_a_pipe_carries_the_bytes_of_the_file():
+    for extension in "csv", "raw":
+        line = f"sample integers --low 32 -n 999 --seed 1 --format {extension}"
+        assert run(f"{line} -o x") == 0
+        with open("x", "rb") as file:
+            assert start(line, stdout=subprocess.PIPE).communicate()[0] == file.read()
+
+
+def test_a_file_in_use_is_replaced_or_left_whole(tmp_path):
+    (tmp_path / "x.csv").write_text("old")
+    with open("x.csv"):
+        code = run("sample integers --low 1 -n 1 --seed 1 -o x.csv")
+    expected = (0, "value\n0\n") if os.name == "posix" else (1, "old")
+    assert (code, (tmp_path / "x.csv").read_text()) == expected and os.listdir() == ["x.csv"]
+
+
+@posix_only("pseudo-terminals")
 def test_a_terminal_gets_a_progress_bar_and_no_binary():
+    import pty
     import termios
 
     screen, terminal = pty.openpty()
@@ -232,6 +263,7 @@ def test_a_terminal_gets_a_progress_bar_and_no_binary():
         process.wait()
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_peak_memory_does_not_grow():
     def peak(n):
         code = f"""
@@ -287,6 +319,7 @@ def shell(script):
     return subprocess.run(["bash", "-c", script], env=environment(), timeout=120).returncode
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="names files in /proc")
 @pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "/proc/self/fd/1", "link.csv"])
 def test_a_name_for_an_open_file_appends_to_it(name, tmp_path):
     (tmp_path / "log.csv").write_text("old\n")
@@ -295,12 +328,14 @@ def test_a_name_for_an_open_file_appends_to_it(name, tmp_path):
     assert (tmp_path / "log.csv").read_text() == "old\nvalue\n0\n"
 
 
+@posix_only("bash")
 @pytest.mark.parametrize("streams", ["2>&1 | true", "2>&-", ">&- 2>&-", "2>/dev/full"])
 def test_a_message_that_cannot_be_shown_loses_no_file(streams):
     assert shell(f"fastrv sample normal -n 5 -o x.npy {streams}") == 0
     assert np.load("x.npy").shape == (5,)
 
 
+@posix_only("bash")
 def test_closed_streams_change_neither_data_nor_verdict(tmp_path):
     assert shell("fastrv sample integers --low 1 -n 1 > x.csv 2>&-") == 0
     assert (tmp_path / "x.csv").read_text() == "value\n0\n"

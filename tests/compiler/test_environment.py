@@ -11,7 +11,7 @@ from fastrv.compiler import cache
 from fastrv.compiler.routine import Routine
 from fastrv.host.cpu_quota import cpu_quota
 from tests.cases import CASES
-from tests.support import python
+from tests.support import posix_only, python
 
 
 @pytest.fixture
@@ -22,6 +22,7 @@ def folder(tmp_path, monkeypatch):
     return path
 
 
+@posix_only("owners and modes")
 @pytest.mark.parametrize("level", ["entry", "version", "installation", "base"])
 @pytest.mark.parametrize("fault", ["mode", "owner"])
 def test_the_cache_trusts_only_what_others_cannot_write(folder, level, fault):
@@ -52,10 +53,12 @@ def test_the_cache_works_in_a_sticky_folder_and_under_any_umask(folder):
 def test_with_no_home_the_cache_makes_no_folder_of_its_own(monkeypatch):
     monkeypatch.setattr(os.path, "expanduser", lambda path: path)
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.delenv("LOCALAPPDATA", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", "relative")
     assert [path.parent.name for path in cache.folders.__wrapped__()] == ["kernels"]
 
 
+@posix_only("owners and modes")
 def test_warmup_fails_if_it_saved_nothing(folder, shell, monkeypatch, capsys):
     folder.mkdir(parents=True)
     folder.chmod(0o777)

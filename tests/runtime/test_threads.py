@@ -1,6 +1,7 @@
 """Workers, and what can happen in the middle of a long fill: signals, forks and failures."""
 
 import os
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +12,7 @@ import pytest
 import fastrv
 from fastrv.runtime.threads import pool
 from fastrv.runtime.threads.python_threads import default_threads
-from tests.support import python
+from tests.support import posix_only, python
 
 # A method's first calls take the general path, and later ones are native throughout.
 either_path = pytest.mark.parametrize("earlier_calls", [1, 9], ids=["general", "native"])
@@ -35,6 +36,7 @@ def test_large_fills_use_the_threads_allowed(monkeypatch):
     assert len(started) == 2
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork and /proc")
 def test_workers_rest_between_calls_and_are_gone_at_a_fork():
     code = """
 import os, time, warnings, fastrv
@@ -64,6 +66,7 @@ def test_workers_start_while_allocations_are_traced():
     assert python("-X", "tracemalloc", "-c", code).stdout == f"{2**20}\n"
 
 
+@posix_only("Windows takes no stack so large that a thread cannot start")
 def test_a_fill_goes_on_where_no_thread_can_start():
     code = """
 import threading, fastrv
@@ -137,13 +140,14 @@ print(os.waitpid(pid, 0)[1])
 @pytest.mark.parametrize("threads", [1, 2])
 def test_ctrl_c_stops_a_long_fill_and_keeps_the_position(threads, earlier_calls):
     code = f"""
-import os, signal, threading, time, numpy as np, fastrv
+import signal, threading, time, numpy as np, fastrv
 signal.signal(signal.SIGINT, signal.default_int_handler)
 rng = fastrv.default_rng(1, threads={threads})
 dist = fastrv.Hypergeometric(10**6, 10**6, 10**5)
 [rng.sample(dist, 3) for _ in range({earlier_calls})]
 out = np.zeros(10**9, np.int64)
-threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+# On Windows too, Ctrl-C runs the C handler on another thread.
+threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
 start = time.perf_counter()
 try:
     rng.sample(dist, out=out)
@@ -154,15 +158,15 @@ except KeyboardInterrupt:
 
 
 _INTERRUPTED = """
-import gc, os, signal, numpy as np, fastrv
+import gc, os, signal, threading, numpy as np, fastrv
 def draw(rng, size=2**24):
     return rng.hypergeometric(10**6, 10**6, 10**5, size)
 [draw(fastrv.default_rng(0), 3) for _ in range({earlier_calls})]
 rng, seen = fastrv.default_rng(1, threads=2), []
 draw(rng, 2**18)
 def interrupted(handler):
-    signal.signal(signal.SIGALRM, lambda *_: handler())
-    signal.setitimer(signal.ITIMER_REAL, 0.02)
+    signal.signal(signal.SIGINT, lambda *_: handler())
+    threading.Timer(0.02, signal.raise_signal, [signal.SIGINT]).start()
     return draw(rng)
 def is_right(x):
     twin = fastrv.default_rng(1)
