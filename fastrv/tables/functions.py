@@ -13,7 +13,7 @@ from ..user_functions.calling import OnArrays, UserFunction
 from ..user_functions.integer_cuts import require_uncut
 from .float_range import lost_place
 from .gate import Promise, Witness, admit
-from .grids import TINY, Interval, close_scan, grid, octaves, scan_points
+from .grids import TINY, Interval, close_scan, grid, merged, octaves, scan_points
 from .interpolation import Aim, fit_inverse, normalised
 from .inverse import Inverse
 from .logarithms import survey_logarithm
@@ -49,7 +49,7 @@ def integrate_again(
 ) -> Integral:
     """A witness from another rule and another scan, which also looks where the table has mass."""
     places, (low, high) = inverse.rows[:, 2], inverse.support
-    scan = np.union1d(scan, places[(places > low) & (places < high) & (abs(places) >= TINY)])
+    scan = merged(scan, places[(places > low) & (places < high) & (abs(places) >= TINY)])
     return Integral(pdf, inverse.support, scan, tolerance, SECOND_OPINION, places, attainable)
 
 
@@ -70,7 +70,7 @@ def _from_density(
     pdf: UserFunction, support: Interval, tolerance: float, points: Sequence[float]
 ) -> Admitted:
     second_scan = cache(partial(scan_points, support, points, _FINE, SCAN_OFFSET))
-    witness_scan = cache(lambda: np.union1d(second_scan(), close_scan(support)))
+    witness_scan = cache(lambda: merged(second_scan(), close_scan(support)))
     blind, was_built = True, False
 
     def route(scan: np.ndarray, patient: bool) -> Admitted:
@@ -101,11 +101,9 @@ def _from_density(
         if blind:
             scan = scan_points(support, points, _FINEST)
             yield partial(route, scan, False)
-        yield partial(route, second_scan() if blind else np.union1d(scan, second_scan()), True)
+        yield partial(route, second_scan() if blind else merged(scan, second_scan()), True)
         if blind or was_built:  # only the witness's scan may have seen some of the mass
-            yield partial(
-                route, np.union1d(scan_points(support, points, _FINE), witness_scan()), True
-            )
+            yield partial(route, merged(scan_points(support, points, _FINE), witness_scan()), True)
 
     return first_to_pass(routes())
 

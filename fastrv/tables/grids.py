@@ -22,6 +22,14 @@ def octaves(first: int, last: int, per_octave: int, offset: float = 0.0) -> np.n
     return np.ldexp(1 + steps, np.arange(first, last)[:, None]).ravel()
 
 
+def merged(*runs: np.ndarray) -> np.ndarray:
+    """Their distinct values in order. A stable sort finds the runs, and only merges them."""
+    (x := np.concatenate(runs)).sort(kind="stable")
+    is_new = np.ones(len(x), bool)
+    np.not_equal(x[1:], x[:-1], out=is_new[1:])
+    return x if is_new.all() else x[is_new]
+
+
 def grid(
     support: Interval, distances: np.ndarray, linear: int, points: Points = (), offset: float = 0.0
 ) -> np.ndarray:
@@ -37,7 +45,7 @@ def grid(
         parts = [inside(anchor + sign * distances) for anchor in anchors for sign in (-1, 1)]
     if math.isfinite(high - low):
         parts.append(inside(low + (high - low) * (np.arange(linear) + (0.5 - offset)) / linear))
-    return np.unique(np.concatenate([*parts, inside(np.array(points, float))]))
+    return merged(*parts, inside(np.array(points, float)))
 
 
 def scan_points(
@@ -52,7 +60,7 @@ def scan_points(
     if not fineness:
         return coarse
     fine = grid(support, octaves(-4, 26, fineness, offset), 16 * fineness, (), offset)
-    return np.union1d(coarse, fine)
+    return merged(coarse, fine)
 
 
 def close_scan(support: Interval) -> np.ndarray:
