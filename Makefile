@@ -7,9 +7,10 @@ AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma
 EXTRAS_demo :=
 EXTRAS_test := [test]
 EXTRAS_packages := [packages]
+EXTRAS_docs := [docs]
 EXTRAS_bench := [bench,peers]
 
-.PHONY: demo test lint bench quality packages clean
+.PHONY: demo test lint docs bench quality packages clean
 .PRECIOUS: .venv-%/ready
 
 .venv-%/ready: pyproject.toml
@@ -40,6 +41,9 @@ bench: .venv-bench/ready
 		--benchmark-json $(RUNS)/avx2.json -k "programs: or calls: or peers: or own: or scalar: or array: or system:"
 	.venv-bench/bin/python -m benchmarks.cold_start > $(RUNS)/cold.json
 	.venv-bench/bin/python -m benchmarks.report $(RUNS)/native.json $(RUNS)/avx2.json $(RUNS)/cold.json
+
+docs: .venv-docs/ready
+	.venv-docs/bin/mkdocs build
 
 quality: .venv-test/ready
 	.venv-test/bin/pytest -q -n auto -m slow -rP

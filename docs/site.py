@@ -1,0 +1,40 @@
+"""MkDocs hooks that bring in what lies outside this folder, and write the reference."""
+
+import re
+from pathlib import Path
+
+from mkdocs.structure.files import File
+
+import fastrv
+
+ROOT = Path(__file__).parent.parent
+_OUTSIDE = re.compile(r"\]\(\.\./((?:examples|fastrv)/[^)]+)\)")
+
+
+def _page_of(source):
+    return f"examples/{Path(source).stem}.md"
+
+
+def on_files(files, config):
+    pages = {"index.md": (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")}
+    for page in files.documentation_pages():
+        for source in _OUTSIDE.findall(page.content_string):
+            text, language = (ROOT / source).read_text("utf-8"), Path(source).suffix[1:]
+            pages[_page_of(source)] = f"# {source}\n\n```{language}\n{text}```\n"
+    for name, content in pages.items():
+        files.append(File.generated(config, name, content=content))
+    return files
+
+
+def _entry(name):
+    thing = getattr(fastrv, name)
+    path = f"{thing.__module__}.{name}" if callable(thing) else f"fastrv.{name}"
+    has_bases = name in ("Generator", "Distribution")
+    return f"::: {path}\n" + "    options: {inherited_members: true}\n" * has_bases
+
+
+def on_page_markdown(markdown, page, config, files):
+    if page.file.src_uri == "reference.md":
+        names = sorted({*fastrv.__all__, "dask", "plot"} - {"random"}, key=str.lower)
+        markdown += "\n\n" + "\n".join(map(_entry, names))
+    return _OUTSIDE.sub(lambda link: f"]({_page_of(link[1])})", markdown)
