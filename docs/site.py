@@ -28,9 +28,10 @@ def on_files(files, config):
 
 def _entry(name):
     thing = getattr(fastrv, name)
-    path = f"{thing.__module__}.{name}" if callable(thing) else f"fastrv.{name}"
+    if not callable(thing):
+        return f"::: fastrv.{name}\n    options: {{members: {list(thing.__all__)}}}\n"
     has_bases = name in ("Generator", "Distribution")
-    return f"::: {path}\n" + "    options: {inherited_members: true}\n" * has_bases
+    return f"::: {thing.__module__}.{name}\n    options: {{inherited_members: {has_bases}}}\n"
 
 
 def on_page_markdown(markdown, page, config, files):
