@@ -52,7 +52,9 @@ def _parameter(x: Any, rule: Rule | None) -> object:
     return array if array.ndim else array.item()
 
 
-def usual(rules: Sequence[Rule | None], size: Any, dtype: Any, *parameters: Any) -> list[Any]:
+def usual(
+    rules: Sequence[Rule | None], size: object, dtype: object, *parameters: object
+) -> list[object]:
     """Each argument itself, if it has no better form."""
     if type(dtype) is str and dtype in np.sctypeDict:
         dtype = _CANONICAL.get(np.dtype(dtype), dtype)
@@ -61,7 +63,7 @@ def usual(rules: Sequence[Rule | None], size: Any, dtype: Any, *parameters: Any)
 
 def by_way_of_c_order(
     call: Callable[..., Any], size: Any, dtype: Any, out: Any, *given: Any
-) -> Any:
+) -> np.ndarray | None:
     """None unless `out` is a short array in Fortran's order."""
     flags = out.flags if type(out) is np.ndarray and out.size <= LONGEST else None
     if not (flags and flags.f_contiguous and flags.behaved and not flags.c_contiguous):
@@ -71,13 +73,13 @@ def by_way_of_c_order(
 
 
 def around_nan(
-    call: Callable[..., Any],
+    call: Callable[..., np.ndarray],
     rules: Sequence[Rule | None],
-    size: Any,
-    dtype: Any,
-    out: Any,
+    size: object,
+    dtype: object,
+    out: object,
     *given: Any,
-) -> Any:
+) -> np.ndarray | None:
     """None unless a short array holds NaN that its law hands on. Another value stands in."""
     stand_ins, masks = list(given), []
     for j, (x, rule) in enumerate(zip(given, rules, strict=True)):

@@ -16,18 +16,19 @@ import numpy as np
 from ..runtime.nodes.narrowing import integer_limits
 from ..simd.vec import F64, I64, U64
 from .laws import Method
+from .overloads import Draws
 from .picks import fail
 
 _Shape = tuple[int, ...]
 
 
-def require_size(stream: Any, shape: _Shape) -> None:
+def require_size(stream: Draws, shape: _Shape) -> None:
     for length in shape:
         if length < 0:
             fail(stream, "negative dimensions are not allowed: size must be at least 0")
 
 
-def require_match(stream: Any, a: _Shape, b: _Shape, may_grow: bool) -> None:
+def require_match(stream: Draws, a: _Shape, b: _Shape, may_grow: bool) -> None:
     """That `a` broadcasts to `b`, or with it."""
     is_right = may_grow or len(a) <= len(b)
     for back in range(1, min(len(a), len(b)) + 1):
@@ -36,7 +37,9 @@ def require_match(stream: Any, a: _Shape, b: _Shape, may_grow: bool) -> None:
         fail(stream, "shape mismatch: the parameters must broadcast together, and to size or out")
 
 
-def narrow_integer(stream: Any, low: int, high: int, endpoint: bool, least: int, most: int) -> int:
+def narrow_integer(
+    stream: Draws, low: int, high: int, endpoint: bool, least: int, most: int
+) -> int:
     if low < least or np.int64(high) > most + (not endpoint):
         fail(stream, "low or high is out of bounds for the dtype")
     return stream.integers(low, high, endpoint=endpoint)

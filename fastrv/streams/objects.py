@@ -147,7 +147,7 @@ class Stream(Draws):
             raise Failure(failure)
 
     @in_default_mode
-    def _run(self, routine: Routine, dtype: np.dtype, *given: Any) -> float:
+    def _run(self, routine: Routine, dtype: np.dtype, *given: float | np.ndarray) -> float:
         bits = routine.call_holding_gil(address_of(self._state), *map(_word, given))
         self._raise_any_failure()
         if dtype.kind == "f":
@@ -295,7 +295,7 @@ def _restore_stream(state: bytes) -> Stream:
     return Stream(words)
 
 
-def _word(x: Any) -> int:
+def _word(x: float | np.ndarray) -> int:
     if isinstance(x, np.ndarray):
         return address_of(x)
     return struct.unpack("q", struct.pack("d", x))[0] if isinstance(x, float) else int(x)

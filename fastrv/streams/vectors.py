@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..maths.factor_stacks import UNUSUAL
+from .overloads import Draws
 from .picks import fail, first_above
 
 
-def multinomial(stream: Any, n: int, pvals: np.ndarray, out: np.ndarray) -> None:
+def multinomial(stream: Draws, n: int, pvals: np.ndarray, out: np.ndarray) -> None:
     """As in NumPy, the last category takes what the others leave."""
     d, total = len(pvals), 0.0
     for j in range(d):
@@ -45,7 +46,7 @@ def multinomial(stream: Any, n: int, pvals: np.ndarray, out: np.ndarray) -> None
 
 
 def multivariate_hypergeometric(
-    stream: Any, colors: np.ndarray, nsample: int, out: np.ndarray
+    stream: Draws, colors: np.ndarray, nsample: int, out: np.ndarray
 ) -> None:
     total = np.int64(0)
     for count in colors:

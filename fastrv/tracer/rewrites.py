@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.rules import Traced
 
@@ -17,7 +18,7 @@ class CannotCompile(TypeError):
 
 def _clip(
     tape: Any, x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None
-) -> Any:
+) -> object:
     for name, bound in ("maximum", a_min), ("maximum", min), ("minimum", a_max), ("minimum", max):
         x = x if bound is None else tape.apply(name, x, bound)
     return x
@@ -30,11 +31,11 @@ def _divide(tape: Any, x: object, y: Any) -> Any:
     return tape.apply("divide", x, y)
 
 
-def _logical(name: str) -> Callable[..., Any]:
+def _logical(name: str) -> Callable[..., object]:
     return lambda tape, *given: tape.apply(name, *(tape.converted(x, "b") for x in given))
 
 
-def _times_logarithm(name: str) -> Callable[..., Any]:
+def _times_logarithm(name: str) -> Callable[..., object]:
     def product(tape: Any, x: Any, y: Any) -> Any:
         x, y = tape.converted(x, "f"), tape.converted(y, "f")
         return tape.where((x == 0) & (y == y), 0.0, x * tape.apply(name, y))
@@ -83,7 +84,7 @@ def _polyval(tape: Any, p: Any, x: Any) -> Any:
     return total
 
 
-def _sorted(name: str, points: Any) -> np.ndarray:
+def _sorted(name: str, points: ArrayLike) -> np.ndarray:
     table = np.asarray(points)
     if (
         table.ndim != 1
@@ -103,7 +104,7 @@ def _searchsorted(tape: Any, a: Any, v: Any, side: str = "left") -> Any:
 
 def _interp(
     tape: Any, x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
-) -> Any:
+) -> object:
     xp, fp, x = _sorted("xp", xp), np.asarray(fp, float), tape.converted(x, "f")
     if period is not None or fp.shape != xp.shape or not np.isfinite([xp, fp]).all():
         raise CannotCompile("interp takes finite xp and fp of one length here, and no period")

@@ -89,7 +89,7 @@ def test_no_sampler_hands_its_work_to_another_library():
     for path in SOURCES:
         text = path.read_text()
         assert set(re.findall(r"np\.random\.(\w+)", text)) <= allowed, path
-        assert not re.search(r"\.rvs\(|fastmath|parallel=True", text), path
+        assert not re.search(r"\.rvs\(|fastmath(?!=False)|parallel=True", text), path
 
 
 def test_public_names():

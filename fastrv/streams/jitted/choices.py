@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from llvmlite.ir import IRBuilder, Value
 from numba import types
@@ -20,6 +18,7 @@ from numba.extending import (
 from ...simd.flow import if_any
 from ...simd.vec import tracing, word
 from .. import picks
+from ..objects import Size, Stream
 from .models import StreamType
 from .rewriting import Typed, Values
 from .sites import Body, Site, is_none
@@ -97,15 +96,33 @@ def _permutation(stream: StreamType, x: types.Type) -> Body:
     return picks.permutation
 
 
-@overload_method(StreamType, "choice")
-def _choice(stream: Any, a: Any, size: Any = None, replace: Any = True, p: Any = None) -> Any:
+@overload_method(StreamType, "choice", strict=False)
+def _choice(
+    stream: StreamType,
+    a: types.Type,
+    size: types.Type | None = None,
+    replace: types.Type | bool = True,
+    p: types.Type | None = None,
+) -> Body:
     if not (is_none(p) or (isinstance(p, types.Array) and p.ndim == 1)):
         raise errors.TypingError(f"p must be a 1-dimensional array, got {p}")
 
-    def one(stream: Any, a: Any, size: Any = None, replace: Any = True, p: Any = None) -> Any:
+    def one(
+        stream: Stream,
+        a: picks.Items,
+        size: Size = None,
+        replace: bool = True,
+        p: np.ndarray | None = None,
+    ) -> object:
         return picks.choose_one(stream, a, p)
 
-    def many(stream: Any, a: Any, size: Any = None, replace: Any = True, p: Any = None) -> Any:
+    def many(
+        stream: Stream,
+        a: picks.Items,
+        size: Size = None,
+        replace: bool = True,
+        p: np.ndarray | None = None,
+    ) -> object:
         return picks.choose_many(stream, a, np.int64(size), replace, p)  # type: ignore[arg-type]
 
     return one if is_none(size) else many

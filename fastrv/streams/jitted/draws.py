@@ -18,6 +18,7 @@ from numba.extending import (
     register_jitable,
 )
 from numba.np.numpy_support import as_dtype, from_dtype
+from numpy.typing import DTypeLike
 
 from ...simd.memory import Pointer
 from ...simd.vec import I64, tracing
@@ -26,7 +27,7 @@ from ..handles import draw_from
 from ..helpers import HELPERS, Helper
 from ..late import call_late
 from ..laws import METHODS, Method
-from ..objects import ONE_OF_TWO, ONLY_FOR_ARRAYS, WRONG_OUT
+from ..objects import ONE_OF_TWO, ONLY_FOR_ARRAYS, WRONG_OUT, Size, Stream
 from .models import DistributionType, StreamType
 from .rewriting import Typed, Values
 from .sites import ACCEPTED, Body, Given, Named, Site, bound_kinds, declare_method, is_none
@@ -189,12 +190,12 @@ def _sample(stream: Any, dist: Any, out: Any = None) -> Body:
     return array if dist.ndim else number
 
 
-def _rows(stream: Any, size: Any, width: int, dtype: Any) -> Any:
+def _rows(stream: Stream, size: object, width: int, dtype: type) -> Any:
     """An empty result, and the same memory as a matrix with a row for each draw."""
 
 
 @overload(_rows, strict=False)
-def _rows_in(stream: Any, size: Any, width: Any, dtype: Any) -> Body:
+def _rows_in(stream: StreamType, size: types.Type, width: types.Type, dtype: types.Type) -> Body:
     def of_shape(stream: Any, size: Any, width: Any, dtype: Any) -> object:
         arrays.require_size(stream, size)
         result, count = np.empty((*size, width), dtype), 1
@@ -202,7 +203,7 @@ def _rows_in(stream: Any, size: Any, width: Any, dtype: Any) -> Body:
             count *= length
         return result, result.reshape((count, width))
 
-    def one(stream: Any, size: Any, width: Any, dtype: Any) -> object:
+    def one(stream: Stream, size: None, width: int, dtype: DTypeLike) -> object:
         result = np.empty(width, dtype)
         return result, result.reshape((1, width))
 
@@ -224,9 +225,11 @@ def _require_axes(**given: tuple[types.Type, int, type]) -> None:
             )
 
 
-@overload_method(StreamType, "multinomial")
-def _multinomial(stream: Any, n: Any, pvals: Any, size: Any = None) -> Body:
-    def draw(stream: Any, n: Any, pvals: Any, size: Any = None) -> object:
+@overload_method(StreamType, "multinomial", strict=False)
+def _multinomial(
+    stream: StreamType, n: types.Type, pvals: types.Type, size: types.Type | None = None
+) -> Body:
+    def draw(stream: Stream, n: int, pvals: np.ndarray, size: Size = None) -> object:
         result, rows = _rows(stream, size, len(pvals), np.int64)
         vectors.multinomial(stream, np.int64(n), np.asarray(pvals), rows)  # type: ignore[arg-type]
         return result
@@ -235,9 +238,11 @@ def _multinomial(stream: Any, n: Any, pvals: Any, size: Any = None) -> Body:
     return draw
 
 
-@overload_method(StreamType, "multivariate_hypergeometric")
-def _hypergeometric(stream: Any, colors: Any, nsample: Any, size: Any = None) -> Body:
-    def draw(stream: Any, colors: Any, nsample: Any, size: Any = None) -> object:
+@overload_method(StreamType, "multivariate_hypergeometric", strict=False)
+def _hypergeometric(
+    stream: StreamType, colors: types.Type, nsample: types.Type, size: types.Type | None = None
+) -> Body:
+    def draw(stream: Stream, colors: np.ndarray, nsample: int, size: Size = None) -> object:
         result, rows = _rows(stream, size, len(colors), np.int64)
         vectors.multivariate_hypergeometric(stream, np.asarray(colors), nsample, rows)
         return result
@@ -246,9 +251,9 @@ def _hypergeometric(stream: Any, colors: Any, nsample: Any, size: Any = None) ->
     return draw
 
 
-@overload_method(StreamType, "dirichlet")
-def _dirichlet(stream: Any, alpha: Any, size: Any = None) -> Body:
-    def draw(stream: Any, alpha: Any, size: Any = None) -> object:
+@overload_method(StreamType, "dirichlet", strict=False)
+def _dirichlet(stream: StreamType, alpha: types.Type, size: types.Type | None = None) -> Body:
+    def draw(stream: Stream, alpha: np.ndarray, size: Size = None) -> object:
         result, rows = _rows(stream, size, len(alpha), np.float64)
         vectors.dirichlet(stream, np.asarray(alpha), rows)
         return result
@@ -257,9 +262,11 @@ def _dirichlet(stream: Any, alpha: Any, size: Any = None) -> Body:
     return draw
 
 
-@overload_method(StreamType, "multivariate_normal")
-def _normal(stream: Any, mean: Any, cov: Any, size: Any = None) -> Body:
-    def draw(stream: Any, mean: Any, cov: Any, size: Any = None) -> object:
+@overload_method(StreamType, "multivariate_normal", strict=False)
+def _normal(
+    stream: StreamType, mean: types.Type, cov: types.Type, size: types.Type | None = None
+) -> Body:
+    def draw(stream: Stream, mean: np.ndarray, cov: np.ndarray, size: Size = None) -> object:
         result, rows = _rows(stream, size, len(mean), np.float64)
         vectors.multivariate_normal(stream, np.asarray(mean), cov, rows)
         return result
@@ -273,7 +280,7 @@ def _either(a: Any, b: Any) -> Any:
 
 
 @overload(_either, strict=False)
-def _either_in(a: Any, b: Any) -> Body:
+def _either_in(a: types.Type, b: types.Type) -> Body:
     return (lambda a, b: b) if is_none(a) else (lambda a, b: a)
 
 
@@ -286,9 +293,19 @@ def _unwrapped_in(x: Any) -> Body:
     return (lambda x: x[0]) if x.ndim == 1 else (lambda x: x.reshape(x.shape[:-1]))
 
 
-@overload_method(StreamType, "categorical")
-def _categorical(stream: Any, weights: Any = None, size: Any = None, logits: Any = None) -> Body:
-    def draw(stream: Any, weights: Any = None, size: Any = None, logits: Any = None) -> object:
+@overload_method(StreamType, "categorical", strict=False)
+def _categorical(
+    stream: StreamType,
+    weights: types.Type | None = None,
+    size: types.Type | None = None,
+    logits: types.Type | None = None,
+) -> Body:
+    def draw(
+        stream: Stream,
+        weights: np.ndarray | None = None,
+        size: Size = None,
+        logits: np.ndarray | None = None,
+    ) -> object:
         result, rows = _rows(stream, size, 1, np.int64)
         vectors.categorical(stream, np.asarray(_either(weights, logits)), are_logits, rows)
         return _unwrapped(result)
