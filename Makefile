@@ -31,7 +31,7 @@ lint: .venv-test/ready
 
 test: lint
 	.venv-test/bin/fastrv warmup
-	.venv-test/bin/pytest -q -n auto --maxprocesses 4
+	.venv-test/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 bench: .venv-bench/ready
 	mkdir -p $(RUNS)

@@ -24,7 +24,15 @@ def test_every_digest_is_as_pinned():
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 processors")
-@pytest.mark.parametrize("cpu, features, step", [("haswell", "+avx2,+fma", 1), ("generic", "", 4)])
+@pytest.mark.parametrize(
+    "cpu, features, step",
+    [
+        ("haswell", "+avx2,+fma", 2),
+        ("generic", "", 16),
+        pytest.param("haswell", "+avx2,+fma", 1, marks=pytest.mark.slow),
+        pytest.param("generic", "", 4, marks=pytest.mark.slow),
+    ],
+)
 def test_other_processors_give_the_same_bits(cpu, features, step):
     code = f"""
 from fastrv.compiler.routine import has_avx512

@@ -262,7 +262,7 @@ def test_many_picks_without_replacement():
 
 def test_one_pick_takes_any_items_and_an_array_of_picks_only_numbers():
     pick = numba.njit(lambda s: (s.choice([np.ones(2), np.ones(3)]).size, s.choice("abc")))
-    assert pick(stream()) == pick.py_func(stream())
+    assert pick(stream()) == (2 + (s := stream()).integers(2), "abc"[s.integers(3)])
     with pytest.raises(numba.TypingError, match="pick indices"):
         numba.njit(lambda s: s.permutation([f.Normal(1.0 * i) for i in range(3)]))(stream())
 
