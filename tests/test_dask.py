@@ -1,3 +1,4 @@
+import ctypes
 import os
 import signal
 import time
@@ -68,6 +69,10 @@ def test_a_far_slice_computes_only_its_own_chunks(rng):
     assert (values == rng.random(10)).all()
 
 
+@pytest.mark.skipif(
+    os.name == "nt" and hasattr(ctypes.cdll.ntdll, "wine_get_version"),
+    reason="a gap in Wine: `distributed.metrics` waits for ever for Windows' coarse clock to tick",
+)
 def test_a_cluster_survives_the_loss_of_a_worker(rng):
     dist = fastrv.Gamma(2.5)
     expected = fastrv.default_rng(2026).sample(dist, (400, 1000))
