@@ -2,6 +2,7 @@
 
 import _thread
 import math
+import signal
 import threading
 
 import numpy as np
@@ -156,7 +157,9 @@ def test_memory_does_not_grow_with_the_count(rng):
     assert rng.sample(law) == pytest.approx(2.5e6, 0.01)
 
 
-def test_an_endless_sum_can_be_interrupted(rng):
+def test_an_endless_sum_can_be_interrupted(rng, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     law = f.Mixture([f.RandomSum(f.Poisson(1e17), f.Normal())] * 2, [1, 1])
     plan_of(law)
     with pytest.raises(KeyboardInterrupt):
