@@ -10,7 +10,7 @@ EXTRAS_packages := [packages]
 EXTRAS_docs := [docs]
 EXTRAS_bench := [bench,peers]
 
-.PHONY: demo test lint docs bench quality packages clean
+.PHONY: demo test lint warmup docs bench quality packages clean
 .PRECIOUS: .venv-%/ready
 
 .venv-%/ready: pyproject.toml
@@ -29,8 +29,11 @@ lint: .venv-test/ready
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
 
-test: lint
+warmup: .venv-test/ready
 	.venv-test/bin/fastrv warmup
+
+test: .venv-test/ready
+	$(MAKE) -j2 lint warmup
 	.venv-test/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 bench: .venv-bench/ready

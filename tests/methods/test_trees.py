@@ -99,7 +99,7 @@ def _tree(source, depth):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(40), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(40, 600))]
+    "seed", [*range(20), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(20, 600))]
 )
 def test_random_trees(seed, rng):
     source, n = random.Random(seed), 20_000

@@ -28,7 +28,6 @@ def test_every_digest_is_as_pinned():
     "cpu, features, step",
     [
         ("haswell", "+avx2,+fma", 2),
-        ("generic", "", 16),
         pytest.param("haswell", "+avx2,+fma", 1, marks=pytest.mark.slow),
         pytest.param("generic", "", 4, marks=pytest.mark.slow),
     ],
@@ -44,6 +43,7 @@ print(has_avx512(), differences({step}))
     )
 
 
+@pytest.mark.slow
 def test_the_vector_code_compiles_for_aarch64(monkeypatch):
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
