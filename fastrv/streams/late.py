@@ -5,14 +5,13 @@ A function from the user's cache gives no sign of what it will call, so it canno
 
 from __future__ import annotations
 
-import _thread
 import ctypes
 
 import numpy as np
 
 from ..compiler.link import linked
 from ..compiler.routine import Routine, call
-from ..core.functions.nodes import Entry
+from ..core.functions.nodes import loading_entry
 from ..simd.flow import Locals, if_any
 from ..simd.memory import Pointer
 from ..simd.vec import I64, Vec, word
@@ -31,16 +30,12 @@ def _addresses() -> np.ndarray:
     return np.zeros(len(_ROUTINES), I64)
 
 
-def _load(number: int, unused: int, also_unused: int) -> int:
-    while True:
-        try:
-            _addresses()[number] = address = _ROUTINES[number].address
-            return address
-        except KeyboardInterrupt:  # it cannot pass through native code
-            _thread.interrupt_main()
+def _load(number: int, unused: int) -> int:
+    _addresses()[number] = address = _ROUTINES[number].address
+    return address
 
 
-_LOADER = Entry(_load)
+_LOADER = loading_entry(_load)
 
 
 @linked

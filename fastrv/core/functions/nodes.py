@@ -67,16 +67,21 @@ _FIRST_FIELD = Header.size() // 8
 _CLASSES: dict[int, type[Functions]] = {}
 
 
-def _load_late(entries: int, index: int, unused: int) -> int:
-    """Jitted code gives no sign of which functions it will call, until it does."""
-    while True:
-        try:
-            return _CLASSES[entries].load(index)
-        except KeyboardInterrupt:  # it cannot pass through native code
-            _thread.interrupt_main()
+def loading_entry(load: Callable[[int, int], int]) -> ctypes._CFunctionType:
+    """A callback by which native code has something compiled, and gets its address."""
+
+    def finish(first: int, second: int, unused: int) -> int:
+        while True:
+            try:
+                return load(first, second)
+            except KeyboardInterrupt:  # it cannot pass through native code
+                _thread.interrupt_main()
+
+    return Entry(finish)
 
 
-_LOADER = Entry(_load_late)
+# Jitted code gives no sign of which functions it will call, until it does.
+_LOADER = loading_entry(lambda entries, index: _CLASSES[entries].load(index))
 
 
 @linked
