@@ -90,6 +90,19 @@ def seed_sequence(seed: Seed) -> SeedSequence:
         raise type(error)(f"seed must be {rule} ({error})") from None
 
 
+# The constants of a `SeedSequence`'s last hash, which NumPy keeps fixed.
+_HASH = np.array([0x8B51F9DD * 0x58F38DED**k % 2**32 for k in range(9)], np.uint32)
+_PLACES, _MASKS, _FACTORS, _HALF = np.arange(8), _HASH[:-1], _HASH[1:], np.full(8, 16, np.uint32)
+
+
+def _words_of(seed: SeedSequence) -> np.ndarray:
+    """``seed.generate_state(8)`` as four words, in half its time."""
+    if type(seed) is not SeedSequence:
+        return seed.generate_state(8).view(np.uint64)
+    halves = (seed.pool.take(_PLACES, None, None, "wrap") ^ _MASKS) * _FACTORS
+    return (halves ^ (halves >> _HALF)).view(np.uint64)
+
+
 class Engine:
     """A keyed source of random words. It has no position: a `Generator` holds that."""
 
@@ -133,7 +146,7 @@ class Engine:
         self._entropy = entropy if type(entropy) is int else _plain(entropy)
         self._seed_sequence = seed
         # They begin with the key, and also seed NumPy's bit generator.
-        self._seed_words = seed.generate_state(8).view(np.uint64)
+        self._seed_words = _words_of(seed)
         if (
             isinstance(self._entropy, list)
             and (self._seed_at(seed.spawn_key).pool != seed.pool).any()

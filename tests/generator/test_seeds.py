@@ -92,3 +92,9 @@ def test_an_array_like_is_read_at_every_call(rng):
     box = Box()
     for box.value in 1.0, 1.0, 1.0, 2.0:
         assert rng.normal(box, 0) == box.value == rng.normal(box, 0, 3)[0]
+
+
+@pytest.mark.parametrize("pool_size", [4, 5, 8, 11])
+def test_the_key_is_what_the_seed_generates(pool_size):
+    for seed in np.random.SeedSequence(7, pool_size=pool_size).spawn(20):
+        assert np.array_equal(fastrv.Xoshiro(seed)._seed_words, seed.generate_state(4, np.uint64))
