@@ -15,7 +15,7 @@ from .routine import Routine, call, call_with_float
 
 _FASTCALL, _NAME = 0x80, b"native_call"
 # Their places in the table of NumPy's C interface, which its ABI fixes.
-_NUMPY_FUNCTIONS = {"PyArray_Scalar": 60, "PyArray_NewFromDescr": 94}
+_NUMPY_FUNCTIONS = {"PyArray_CopyInto": 50, "PyArray_Scalar": 60, "PyArray_NewFromDescr": 94}
 
 
 @linked

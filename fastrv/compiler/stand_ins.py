@@ -182,6 +182,7 @@ class Array:
         self, address: Vec, length: Any, dtype: np.dtype, parameter: Broadcasting | None = None
     ) -> None:
         self.address, self.dtype, self.parameter = address, dtype, parameter
+        self.given_as = dtype  # before it was widened
         self.size = length if not isinstance(length, Vec) else Number(length)
         self.shape: tuple[Any, ...] = (-1 if parameter else self.size,)
 
@@ -240,6 +241,12 @@ class Array:
         with count_up(0, plain(self.size)) as i:
             Pointer(result.address, F64)[i] = (self[i] / divisor).vec
         return result
+
+
+def epsilon_of(array: np.ndarray) -> float:
+    """The precision of the values that the caller gave. Integers count as float64."""
+    kind = array.given_as if isinstance(array, Array) else array.dtype
+    return float(np.finfo(kind if kind.kind == "f" else F64).eps)
 
 
 def empty(length: int, dtype: np.dtype) -> np.ndarray:

@@ -55,7 +55,7 @@ def as_numbers(name: str, value: object, kind: type = float) -> Any:
     dtype = np.float64 if kind is float else np.int64
     try:
         array = np.asarray(value)
-        if not np.can_cast(array.dtype, dtype):
+        if array.dtype != dtype and not np.can_cast(array.dtype, dtype):
             if isinstance(value, np.ndarray):
                 raise TypeError(
                     f"Cannot cast array data from {array.dtype!r} to {np.dtype(dtype)!r}"
@@ -162,7 +162,7 @@ class Rule:
         if (type(value) is int and abs(value) > INT64_MAX) or type(value) is not self.kind:
             if isinstance(value, Traced):
                 return self._when_run(name, value)
-            value = as_numbers(name, value, self.kind)
+            value = self.numbers(name, value)
         if self.core_ndim and getattr(value, "ndim", 0) < self.core_ndim:
             refuse(f"{name} must have at least {self.core_ndim} dimension(s)")
         if self.demand:
@@ -177,6 +177,10 @@ class Rule:
                     self._refuse(name, value, -0.0)
         # Adding 0.0 turns -0.0 into 0.0, so that equal arguments give equal bits.
         return value + 0.0 if type(value) is float else value
+
+    def numbers(self, name: str, value: object) -> Any:
+        """The argument as a number or an array, not yet checked."""
+        return as_numbers(name, value, self.kind)
 
     def _when_run(self, name: str, value: Any) -> Any:
         given, value = value, value.astype(self.kind)

@@ -75,7 +75,7 @@ def _any_range(draw: Draw, low: Int, high: Int, excluded: Int) -> Vec:
 class _Bound(Rule):
     """Integers of any size. Floats are truncated, as NumPy truncates them."""
 
-    def __call__(self, name: str, value: object) -> Wholes | Number | Array:
+    def numbers(self, name: str, value: object) -> Wholes | Number | Array:
         if type(value) is int or isinstance(value, Number | Array):
             return value
         try:
@@ -84,11 +84,15 @@ class _Bound(Rule):
                 return int(array.item())
             if array.dtype.kind in "iub":
                 return array
+            if array.dtype.kind == "f" and abs(array).max(initial=0) < np.float64(2**53):
+                return array.astype(I64)
             # A list that mixes negative and very large integers would lose bits as float64.
             exact = np.frompyfunc(int, 1, 1)(np.asarray(value, dtype=object))
         except (TypeError, ValueError, OverflowError) as error:
             raise type(error)(f"{name} must be an integer or an array of them: {error}") from None
         return _narrowed(exact)
+
+    __call__ = numbers
 
 
 def _narrowed(exact: np.ndarray) -> np.ndarray:

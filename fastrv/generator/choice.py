@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 # mypy: disable-error-code="override"
 from .. import distributions as laws
 from ..compiler.paths import refuse
+from ..compiler.stand_ins import epsilon_of
 from ..core.distribution import Distribution, IntegerDistribution
 from ..core.draw import Draw
 from ..core.formula import Formula
@@ -65,7 +66,7 @@ def _require_sum_of_one(p: np.ndarray) -> None:
         refuse("Probabilities contain NaN: check p")
     if smallest(p) < 0:
         refuse("Probabilities are not non-negative: check p")
-    if abs(total - 1) > math.sqrt(np.finfo(p.dtype if p.dtype.kind == "f" else float).eps):
+    if abs(total - 1) > math.sqrt(epsilon_of(p)):
         refuse(f"Probabilities do not sum to 1: p sums to {total}")
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import builtins
+import math
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -11,11 +13,13 @@ import numpy as np
 # mypy: disable-error-code="override, assignment"
 from .. import distributions as laws
 from ..core.rules import one_of, whole_number
-from ..native.entry import ENTRIES
+from ..distributions.vectors.multinomial import MultinomialRows
+from ..native.entry import ENTRIES, LawEntry
+from ..native.gateway import MOST_VALUES
 from ..native.python_objects import INT64_OR_OUT
 from .base import SAMPLE, Drawn, DType, GeneratorBase, Out, Size, draw
 from .method_factory import draws
-from .request import as_dtype, as_shape
+from .request import as_shape
 
 _WORDS = laws.Integers(2**64)
 # NumPy gives four methods a positional dtype, which `out` must match.
@@ -32,13 +36,39 @@ def _integers(rng: GeneratorBase, size: Size, dtype: DType, out: Out, *bounds: o
         dtype = np.int64 if out is None else None
     if size is not None and 0 in as_shape(size):
         bounds = 0, 1, False  # NumPy lets an empty range fill an empty array
-    if type(bounds[2]) is bool and all(type(x) is int or x is None for x in bounds[:2]):
+    low, high, endpoint = bounds
+    if type(low) is int and (type(high) is int or high is None) and type(endpoint) is bool:
         value = SAMPLE.call(rng, rng._cell, size, dtype, out, _range_of(*bounds))
     else:
         value = draw(laws.Integers, rng, size, dtype, out, *bounds)
     if isinstance(value, np.ndarray) or dtype is int or dtype is bool:
         return value
-    return as_dtype(dtype or np.int64).type(value)
+    return np.dtype(dtype or np.int64).type(value)
+
+
+def _as_rows(rng: GeneratorBase, shape: Any, dtype: DType, out: None, *given: Any) -> Drawn:
+    n, flat, first = given
+    return draw(laws.Multinomial, rng, shape, dtype, out, n, flat.reshape(*shape, len(first)))
+
+
+_ROWS = LawEntry(MultinomialRows, _as_rows, vector=True)
+
+
+def _multinomial(rng: GeneratorBase, size: Size, dtype: DType, out: Out, *given: Any) -> Drawn:
+    """The general path. A few rows of chances go back to native code, one for each element."""
+    n, pvals = given
+    if type(pvals) is np.ndarray and pvals.ndim > 1 and pvals.size and out is None:
+        with suppress(TypeError, ValueError):  # raised again below, in terms of what was given
+            *shape, d = pvals.shape
+            if size is not None:
+                shape = [*as_shape(size)]
+            elif type(n) is not int:
+                shape = [*np.broadcast(n, pvals[..., 0]).shape]
+            if 0 < math.prod(shape) * d <= MOST_VALUES and len(shape) >= pvals.ndim - 1:
+                (rows := np.empty((*shape, d), pvals.dtype))[...] = pvals
+                flat = rows.reshape(-1)
+                return _ROWS.call(rng, rng._cell, shape, dtype, None, n, flat, flat[:d])
+    return draw(laws.Multinomial, rng, size, dtype, out, n, pvals)
 
 
 def _one_normal(rng: GeneratorBase, size: Size, dtype: DType, out: Out, *given: Any) -> Drawn:
@@ -101,7 +131,7 @@ class LawMethods(GeneratorBase):
     )
 
     dirichlet = draws(laws.Dirichlet, vector=True)
-    multinomial = draws(laws.Multinomial, vector=True)
+    multinomial = draws(laws.Multinomial, general=_multinomial, vector=True)
     multivariate_hypergeometric = draws(
         laws.MultivariateHypergeometric, "{}, size, method, *, dtype, out", vector=True
     )

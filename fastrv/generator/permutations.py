@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import array
 import warnings
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,17 +24,16 @@ from .base import GeneratorBase, Out
 _MOST_COPIED = 2**17
 
 
-def _shuffle(rng: GeneratorBase, x: Any, axis: int = 0) -> None:
-    """The general path."""
+def _is_small(x: np.ndarray) -> bool:
+    return type(x) is np.ndarray and x.nbytes <= _MOST_COPIED
+
+
+def _shuffle(rng: GeneratorBase, x: Any, axis: int) -> None:
     count = len(x)
     if isinstance(x, np.ndarray):
         axis = normalize_axis_index(axis, x.ndim)
         if not x.flags.writeable:
             raise ValueError("array is read-only: x must be writable")
-        if type(x) is np.ndarray and x.ndim > 1 and 0 < x.nbytes <= _MOST_COPIED:
-            _SHUFFLE.call(rng, rng._cell, order := np.arange(x.shape[axis]), None)
-            x[...] = x.take(order, axis)
-            return
         rng._cursor.advance(x.shape[axis], shuffle_array, x, [axis])
         return
     if not isinstance(x, Sequence):
@@ -44,16 +45,37 @@ def _shuffle(rng: GeneratorBase, x: Any, axis: int = 0) -> None:
         )
     if axis != 0:
         raise NotImplementedError("Axis argument is only supported on ndarray objects")
-    if count > 1:
-        rng._cursor.advance(count, shuffle_sequence, x)
-    else:
+    if count < 2:
         rng._cursor.advance(count)
+    elif type(x) in (bytearray, deque, array.array) and count <= _MOST_COPIED // 8:
+        _SHUFFLE.call(rng, rng._cell, items := list(x), 0, None)
+        for i, item in enumerate(items):
+            x[i] = item
+    else:
+        rng._cursor.advance(count, shuffle_sequence, x)
 
 
-def _declined(rng: GeneratorBase, x: Any, by_rows: bool | None) -> None:
-    if by_rows:
-        return rng._cursor.advance(x.size, shuffle_array, x, [1], [0])
-    return _shuffle(rng, x)
+def _permute(rng: GeneratorBase, x: np.ndarray, axis: int | None, out: np.ndarray) -> None:
+    axes = list(range(x.ndim))
+    along = axes if axis is None else [normalize_axis_index(axis, x.ndim)]
+
+    def work(engine: Engine, start: int) -> None:
+        if out is not x:
+            np.copyto(out, x, casting="safe")
+        shuffle_array(engine, start, out, along, [a for a in axes if a not in along])
+
+    rng._cursor.advance(x.size, work)
+
+
+def _declined(rng: GeneratorBase, x: Any, axis: Any, each: bool | None) -> None:
+    """The general path."""
+    if _is_small(x) and not x.flags.c_contiguous and x.flags.writeable:
+        _SHUFFLE.call(rng, rng._cell, copy := x.copy(), axis, each)
+        x[...] = copy
+    elif each:
+        _permute(rng, x, axis, x)
+    else:
+        _shuffle(rng, x, axis)
 
 
 _SHUFFLE = ShuffleEntry(_declined)
@@ -70,9 +92,7 @@ class PermutationMethods(GeneratorBase):
         axis : int
             The axis whose items change places. Only an array has one other than 0.
         """
-        if type(axis) is int and axis == 0:
-            return _SHUFFLE.call(self, self._cell, x, None)
-        return _shuffle(self, x, axis)
+        _SHUFFLE.call(self, self._cell, x, axis, None)
 
     def permutation(self, x: ArrayLike | Sequence[object], axis: int = 0) -> np.ndarray:
         """Return a shuffled copy. It takes one position for each item along `axis`.
@@ -91,10 +111,13 @@ class PermutationMethods(GeneratorBase):
         if isinstance(x, int | np.integer):
             # Narrow items miss the cache less often.
             order = np.arange(x, dtype=I32 if 2**15 <= x < 2**31 else I64)
-            _SHUFFLE.call(self, self._cell, order, None)
+            _SHUFFLE.call(self, self._cell, order, 0, None)
             return order if order.dtype is I64 else order.astype(I64)
-        result = np.array(x)
-        self.shuffle(result, normalize_axis_index(axis, result.ndim))
+        items = np.asarray(x)
+        axis = normalize_axis_index(axis, items.ndim)
+        if items.ndim > 1 and items.size and items.flags.c_contiguous:
+            return items.take(self.permutation(items.shape[axis]), axis)
+        _SHUFFLE.call(self, self._cell, result := items.copy("K"), axis, None)
         return result
 
     def permuted(self, x: ArrayLike, *, axis: int | None = None, out: Out = None) -> np.ndarray:
@@ -114,34 +137,19 @@ class PermutationMethods(GeneratorBase):
         ndarray
         """
         source = np.asarray(x)
-        if out is not None:
-            if not isinstance(out, np.ndarray):
-                raise TypeError("out must be a numpy array")
-            if not out.flags.writeable:
-                raise ValueError("out is read-only")
-            if out.shape != source.shape:
-                raise ValueError("out must have the same shape as x")
-        if (
-            0 < source.nbytes <= _MOST_COPIED
-            and source.ndim
-            and (out is None or type(out) is np.ndarray and out.dtype == source.dtype)
-        ):
-            along_one = source.ndim - 1 if axis is None else normalize_axis_index(axis, source.ndim)
-            order = [*range(along_one), *range(along_one + 1, source.ndim), along_one]
-            rows = source.transpose(order).copy()
-            width = rows.size if axis is None else rows.shape[-1]
-            _SHUFFLE.call(self, self._cell, rows.reshape(-1, width), True)
-            result = np.empty_like(source) if out is None else out
-            result.transpose(order)[...] = rows
+        if out is None:
+            _SHUFFLE.call(self, self._cell, result := source.copy("K"), axis, True)
             return result
-        axes = list(range(source.ndim))
-        along = axes if axis is None else [normalize_axis_index(axis, source.ndim)]
-        result = source.copy(order="K") if out is None else out
-
-        def work(engine: Engine, start: int) -> None:
-            if out is not None and out is not x:
-                np.copyto(out, source, casting="safe")
-            shuffle_array(engine, start, result, along, [a for a in axes if a not in along])
-
-        self._cursor.advance(source.size, work)
-        return result
+        if not isinstance(out, np.ndarray):
+            raise TypeError("out must be a numpy array")
+        if not out.flags.writeable:
+            raise ValueError("out is read-only")
+        if out.shape != source.shape:
+            raise ValueError("out must have the same shape as x")
+        if out is x:
+            _SHUFFLE.call(self, self._cell, out, axis, True)
+        elif _is_small(out) and out.dtype == source.dtype:
+            out[...] = self.permuted(source, axis=axis)
+        else:
+            _permute(self, source, axis, out)
+        return out

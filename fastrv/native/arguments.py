@@ -3,28 +3,73 @@
 from __future__ import annotations
 
 from ..compiler.array_scans import is_unusual
-from ..compiler.records import Space
-from ..compiler.routine import MAX_LANES, call
+from ..compiler.records import Record, Space
+from ..compiler.routine import MAX_LANES, call, routine
 from ..runtime.nodes.narrowing import code_of
 from ..runtime.parameters import READERS, Parameter, read_column
 from ..simd.flow import Locals, count_up, if_any, if_else, return_if
 from ..simd.memory import Pointer, copy_bytes
-from ..simd.vec import F32, F64, I64, Vec, where, word
+from ..simd.vec import F32, F64, I64, U8, Vec, where, word
 from .gateway import DECLINED, MOST_VALUES, Call
-from .python_objects import ArrayObject, has_type, items_of, named, read_integer, read_real
+from .python_objects import (
+    CUT,
+    DOUBLE,
+    FLOAT,
+    INDEX,
+    ArrayObject,
+    has_type,
+    items_of,
+    named,
+    read_number,
+)
 
-# What a parameter may be, as flags. A matrix is square.
-REAL, WHOLE, VECTOR, MATRIX = 1, 2, 4, 8
+# What a parameter may be, as flags. It may be a float that is `TRUNCATED` to a whole number; be
+# -0.0; or be NaN, which then is the result. A matrix is square.
+REAL, WHOLE, TRUNCATED, NEGATIVE_ZERO, NAN, VECTOR, MATRIX = 1, 2, 4, 8, 16, 32, 64
 
 
-def number(thing: Vec, flags: Vec) -> Vec:
+class Form(Record):
+    flags: Vec
+    # The bits of a value that is likely to pass, to check the others by where this has none.
+    placeholder: Vec
+
+
+def _way(flags: Vec) -> Vec:
+    real = where(flags >= VECTOR, word(DOUBLE), FLOAT)  # a vector's rule may depend on precision
+    return where(flags & REAL != 0, real, where(flags & TRUNCATED != 0, word(CUT), INDEX))
+
+
+@routine
+def _make_holes(job_address: Vec, low: Vec, high: Vec) -> Vec:
+    """Have these elements of a short call end as NaN. Returns whether it is short."""
+    job = Call(job_address)
+    return_if(job.private != 0, 0)
+    with if_any(job.holes == 0):
+        free = Space(job.space)
+        job.holes, job.space = free.take(job.count), free.end
+        with count_up(0, job.count) as i:
+            Pointer(job.holes, U8)[i] = 0
+    with count_up(low, high) as i:
+        Pointer(job.holes, U8)[i] = 1
+    return word(1)
+
+
+def _usual(bits: Vec, form: Form, job: Call, low: Vec | int, high: Vec) -> Vec:
+    """What stands for NaN or -0.0, which is the parameter of these elements."""
+    is_nan = bits.view(F64) != bits.view(F64)
+    return_if(form.flags & where(is_nan, word(NAN), NEGATIVE_ZERO) == 0, DECLINED)
+    with if_any(is_nan):
+        return_if(_make_holes(job.address, low, high) == 0, DECLINED)
+    return where(is_nan, form.placeholder, bits)
+
+
+def number(thing: Vec, form: Form, job: Call) -> Vec:
     """The bits of a float64 or an int64."""
-    found = Locals(bits=0)
-    with if_else(flags & REAL != 0) as (real, whole):
-        with real:
-            found.bits = word(read_real(thing))
-        with whole:
-            found.bits = read_integer(thing)
+    return_if(form.flags >= VECTOR, DECLINED)
+    found = Locals(bits=read_number(thing, _way(form.flags)))
+    with if_any((form.flags & REAL != 0) & is_unusual(found.bits.view(F64)), rare=True):
+        # Adding 0.0 turns -0.0 into 0.0, as a `Rule` does.
+        found.bits = word(_usual(found.bits, form, job, 0, job.count).view(F64) + 0.0)
     return found.bits
 
 
@@ -41,9 +86,8 @@ def _describe_sequence(thing: Vec, flags: Vec, parameter: Parameter, job: Call) 
         cells, count = items_of(line.sequence)
         return_if(count != length, DECLINED)
         with count_up(0, length) as i:
-            # A vector's rule may depend on its precision.
-            return_if((flags >= VECTOR) & has_type(cells[i], "float32"), DECLINED)
-            numbers[row * length + i] = number(cells[i], flags)
+            return_if(has_type(cells[i], "ndarray"), DECLINED)
+            numbers[row * length + i] = read_number(cells[i], _way(flags & ~TRUNCATED))
     layout[0], layout[1], layout[2], layout[3], job.space = length, length, 8 * length, 8, free.end
     parameter.update(
         source=numbers.address,
@@ -53,8 +97,8 @@ def _describe_sequence(thing: Vec, flags: Vec, parameter: Parameter, job: Call) 
     )
 
 
-def describe(thing: Vec, flags: Vec, parameter: Parameter, job: Call) -> None:
-    """Fill in `parameter` for an array, or for lists or tuples of numbers."""
+def describe(thing: Vec, flags: Vec, parameter: Parameter, job: Call) -> Vec:
+    """Fill in `parameter` for an array, or lists or tuples of numbers. Returns its dtype's code."""
     is_real, code = flags & REAL != 0, Locals(of_array=0)
     with if_else(has_type(thing, "ndarray")) as (array, sequence):
         with array:
@@ -71,12 +115,12 @@ def describe(thing: Vec, flags: Vec, parameter: Parameter, job: Call) -> None:
             code.of_array = where(is_real, word(code_of(F64)), code_of(I64))
     parameter.update(read=0)
     for stored, dtype in (F64, F64), (F32, F64), (I64, F64), (I64, I64):
-        # A vector's rule may depend on its precision.
-        suits = (is_real if dtype == F64 else ~is_real) & ((flags < VECTOR) | (stored != F32))
+        suits = is_real if dtype == F64 else ~is_real
         with if_any(suits & (code.of_array == code_of(stored))):
             parameter.read = READERS[stored, dtype].pointer
-    is_misshapen = (parameter.ndim == 0) | ((flags >= VECTOR) & (parameter.ndim != flags >> 2))
+    is_misshapen = (parameter.ndim == 0) | ((flags >= VECTOR) & (parameter.ndim != flags // VECTOR))
     return_if((parameter.read == 0) | is_misshapen, DECLINED)
+    return code.of_array
 
 
 def _size(ndim: Vec, shape: Vec) -> Vec:
@@ -86,17 +130,20 @@ def _size(ndim: Vec, shape: Vec) -> Vec:
     return total.size
 
 
-def _copy(parameter: Parameter, flags: Vec, shaped: Call, job: Call) -> Vec:
+def _copy(parameter: Parameter, form: Form, shaped: Call, is_expanded: Vec, job: Call) -> Vec:
     """The values for `shaped`, in the memory of `job`: `out` may be this very array."""
     free, count = Space(job.space), shaped.count
     column, job.space = free.take(8 * (count + MAX_LANES)), free.end
     read = call(parameter.read, parameter.address, shaped.address, column, 0)
     with if_any(read != column):
         copy_bytes(column, read, 8 * count)
-    seen = Locals(unusual=0)
-    with count_up(0, where(flags & REAL != 0, count, 0)) as i:
-        seen.unusual |= word(is_unusual(Pointer(column, F64)[i]))
-    return_if(seen.unusual != 0, DECLINED)
+    seen, values = Locals(unusual=0), Pointer(column, I64)
+    with count_up(0, where(form.flags & REAL != 0, count, 0)) as i:
+        seen.unusual |= word(is_unusual(values[i].view(F64)))
+    with if_any(seen.unusual != 0, rare=True), count_up(0, count) as i:
+        return_if(~is_expanded, DECLINED)
+        with if_any(is_unusual(values[i].view(F64))):
+            values[i] = _usual(values[i], form, job, i, i + 1)
     return column
 
 
@@ -117,21 +164,19 @@ def _require_apart(array: ArrayObject, size: Vec, out: Vec) -> None:
         return_if((array.data < end) & (other.data < array.data + size * array.itemsize), DECLINED)
 
 
-def secure(thing: Vec, flags: Vec, parameter: Parameter, out: Vec, job: Call) -> tuple[Vec, Vec]:
+def secure(thing: Vec, form: Form, parameter: Parameter, out: Vec, job: Call) -> tuple[Vec, Vec]:
     """Make a described parameter safe to draw from; return the address and length of a stand-in.
 
     A short call expands it to a column, and a long one keeps its shape. A long array is read in
     place, and its length is given as 0 if its values are not of the parameter's own dtype.
     """
-    shape, is_vector = Pointer(parameter.shape, I64), flags >= VECTOR
-    size, is_real = _size(parameter.ndim, parameter.shape), flags & REAL != 0
-    return_if((size == 0) | (is_vector & (size > MOST_VALUES)), DECLINED)
+    shape, is_vector = Pointer(parameter.shape, I64), form.flags >= VECTOR
+    size, is_real = _size(parameter.ndim, parameter.shape), form.flags & REAL != 0
+    return_if(is_vector & ((size == 0) | (size > MOST_VALUES)), DECLINED)
     return_if(is_vector & (shape[parameter.ndim - 1] != shape[0]), DECLINED)
-    found, expands = (
-        Locals(address=0, length=0),
-        ~is_vector & (job.count <= MOST_VALUES) & (job.count > 0),
-    )
-    with if_else(size > MOST_VALUES) as (in_place, copied):
+    found = Locals(address=form.address + 8, length=1)  # an empty array's placeholder
+    expands = ~is_vector & (job.count <= MOST_VALUES) & (job.count > 0)
+    with if_any(size > 0), if_else(size > MOST_VALUES) as (in_place, copied):
         with in_place:
             array = ArrayObject(thing)  # no list is so long
             return_if(~array.is_contiguous, DECLINED)
@@ -143,7 +188,7 @@ def secure(thing: Vec, flags: Vec, parameter: Parameter, out: Vec, job: Call) ->
             shaped = job.copy()
             with if_any(~expands):
                 shaped.update(count=size, ndim=parameter.ndim, shape=parameter.shape)
-            found.address = parameter.source = _copy(parameter, flags, shaped, job)
+            found.address = parameter.source = _copy(parameter, form, shaped, expands, job)
             found.length = where(is_vector, shape[0], shaped.count)
             parameter.read = read_column.pointer
             with if_any(~expands & ~is_vector):

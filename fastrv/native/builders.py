@@ -11,29 +11,47 @@ import sys
 from collections.abc import Iterator, Mapping
 from functools import partial
 
+import numpy as np
+
 from ..compiler.paths import Declined, explore
 from ..compiler.records import Packed
 from ..compiler.routine import Routine
 from ..compiler.stand_ins import Array, Broadcasting, Number
-from ..core.distribution import Distribution, borrowing, plan_of
+from ..core.distribution import Distribution, IntegerDistribution, borrowing, plan_of
 from ..core.rules import Rule
+from ..distributions import Uniform
 from ..host.forking import cached_property
 from ..runtime.nodes.narrowing import DTYPES
 from ..runtime.parameters import Parameter
 from ..simd.flow import return_now
 from ..simd.memory import Pointer
-from ..simd.vec import F64, I64, Vec, word
-from .arguments import MATRIX, REAL, VECTOR, WHOLE
-from .calls import ARRAY, CONSTANT, RADIX, SCALAR, WORDS
+from ..simd.vec import F32, F64, I64, Vec, word
+from .arguments import MATRIX, NAN, NEGATIVE_ZERO, REAL, TRUNCATED, VECTOR, WHOLE
+from .calls import ARRAY, CONSTANT, RADIX, SCALAR, SINGLE, WORDS
 from .gateway import Call
 from .results import ready
+
+
+def _flags(rule: Rule | None, hands_on_nan: bool) -> int:
+    if rule is None or rule.choices:
+        return 0
+    kind = REAL if rule.kind is float else WHOLE
+    if rule.core_ndim or not rule.broadcasts:
+        return kind | VECTOR * rule.core_ndim
+    if kind == WHOLE:
+        return kind | TRUNCATED
+    return (
+        kind
+        | NEGATIVE_ZERO * (not rule.refuses_negative_zero)
+        | NAN * (rule.allows_nan and hands_on_nan)
+    )
 
 
 class Builders:
     def __init__(self, law: type[Distribution]) -> None:
         self._law = law
         names = [sys.intern(name) for rule in law._rules.values() for name in rule.choices]
-        self.constants = [None, False, True, *names][: RADIX - CONSTANT]
+        self.constants = [None, False, True, *names, np.False_, np.True_, 0, 1][: RADIX - CONSTANT]
 
     @cached_property
     def _parameters(self) -> Mapping[str, inspect.Parameter]:
@@ -45,13 +63,18 @@ class Builders:
 
     @cached_property
     def flags(self) -> list[int]:
-        """What each parameter of the constructor may be, from its rule."""
-        return [
-            (REAL if rule.kind is float else WHOLE) | VECTOR * rule.core_ndim
-            if rule and not rule.choices
-            else 0
-            for rule in self.rules
-        ]
+        """What each parameter of the constructor may be."""
+        # The others give no floats, or refuse NaN by a check of their own.
+        hands_on_nan = not issubclass(self._law, IntegerDistribution | Uniform)
+        return [_flags(rule, hands_on_nan) for rule in self.rules]
+
+    def forms(self) -> Packed:
+        """Placeholders rise, as bounds must."""
+        words: list[object] = []
+        for j, (rule, flags) in enumerate(zip(self.rules, self.flags, strict=True)):
+            value = 2**20 if j and not any(self.flags[j + 1 :]) else 1
+            words += flags, rule.kind(min(max(value, rule.low), rule.high)) if rule else 0
+        return Packed(words)
 
     def routine(self, signature: int) -> Routine:
         """``build(values, job)`` returns a `Ready` plan, or 0. Its fact is the number of paths."""
@@ -82,11 +105,12 @@ class Builders:
 
     def _argument(self, digit: int, flags: int, values: Pointer, count: Vec) -> object:
         dtype = F64 if flags & REAL else I64
-        if digit == ARRAY:
+        if digit in (ARRAY, SINGLE):
             if flags < VECTOR:
                 parameter = Broadcasting(Parameter(values[2]), values[1] == count, values + 3)
                 return Array(values[0], values[1], dtype, parameter)
             array = Array(values[0], values[1], dtype)
+            array.given_as = F32 if digit == SINGLE else dtype
             return array.reshape(array.size, array.size) if flags & MATRIX else array
         return (
             Number(values[0].view(dtype)) if digit == SCALAR else self.constants[digit - CONSTANT]

@@ -4,25 +4,24 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import partial
-from operator import is_not
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
 from ..compiler.records import Packed
 from ..compiler.routine import Routine
-from ..core.distribution import Distribution, IntegerDistribution, known_recipes, plan_of
-from ..distributions import Triangular, Uniform
+from ..core.distribution import Distribution, known_recipes, plan_of
 from ..host.forking import fork_safe_lock
 from ..runtime.nodes.narrowing import DTYPES, code_of
 from ..simd.vec import I64
-from . import calls, usual_forms
+from . import calls
 from .builders import Builders
 from .calls import CONSTANT, LawSettings, SampleSettings
 from .gateway import Settings, native_function
 from .results import ready
+from .shuffles import shuffling
+from .usual_forms import in_usual_form
 
 # Native calls rely on the GIL, and on CPython's layout of objects.
 IS_POSSIBLE = (
@@ -100,8 +99,6 @@ class LawEntry(Entry):
         super().__init__(general)
         self._law, self._numpy_scalars, self.builders = law, numpy_scalars, Builders(law)
         self._is_vector = vector
-        # These have rules that a value which stood in for NaN could break, or give no floats.
-        self._hands_on_nan = not issubclass(law, (IntegerDistribution, Triangular, Uniform))
         self._routines: dict[int, Routine] = {}
         ENTRIES[law], self.all[law] = self.call, self
 
@@ -115,43 +112,23 @@ class LawEntry(Entry):
             is_vector=self._is_vector,
             numpy_scalars=self._numpy_scalars,
             count=len(self.builders.flags),
-            flags=Packed(self.builders.flags),
+            forms=self.builders.forms(),
             constants=Packed([x for i, c in enumerate(constants) for x in (id(c), CONSTANT + i)]),
             constant_count=len(constants),
             builders=self._table,
         )
 
     def _declined(self, rng: object, cell: int, *arguments: object) -> object:
-        signature, self._words[_MISSING] = self._words.item(_MISSING), 0
-        if not signature:
-            try:
-                if (result := self._in_another_form(rng, cell, *arguments)) is not None:
-                    return result
-            except ValueError:
-                pass  # raised again below, in terms of what was given
+        size, dtype, out, *given = arguments
+        if signature := self._words.item(_MISSING):
+            self._words[_MISSING] = 0
+        elif usual := in_usual_form(self.builders.rules, size, given):
+            with suppress(ValueError):  # raised again below, in terms of what was given
+                return self.call(rng, cell, usual[0], dtype, out, *usual[1:])
         result = self._general(rng, *arguments)
         if signature:  # a kind of call that is refused gets no builder
             self._add(signature)
         return result
-
-    def _in_another_form(
-        self, rng: Any, cell: int, size: Any, dtype: Any, out: Any, *given: Any
-    ) -> Any:
-        """The same call, put so that native code can make it; or None."""
-        call, rules = partial(self.call, rng, cell), self.builders.rules
-        first, second, *others = usual = usual_forms.usual(rules, size, dtype, *given)
-        if any(map(is_not, usual, (size, dtype, *given))):
-            return call(first, second, out, *others)
-        if (
-            out is not None
-            and (found := usual_forms.by_way_of_c_order(call, size, dtype, out, *given)) is not None
-        ):
-            return found
-        return (
-            usual_forms.around_nan(call, rules, size, dtype, out, *given)
-            if self._hands_on_nan
-            else None
-        )
 
     def _add(self, signature: int) -> None:
         with _turn() as is_ours:
@@ -185,7 +162,7 @@ class SampleEntry(Entry):
 
 
 class ShuffleEntry(Entry):
-    """Takes what to shuffle, and whether that is each row of a matrix by itself."""
+    """Takes what `shuffling` does."""
 
     def _settings(self) -> Packed:
-        return Settings.pack(attempt=calls.shuffling.address)
+        return Settings.pack(attempt=shuffling.address)

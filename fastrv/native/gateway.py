@@ -81,6 +81,8 @@ class Call(Job):
     cell: Vec
     # Working memory of its own, if it has any.
     private: Vec
+    # If a parameter holds NaN: a byte for each element, set where the result is to be NaN.
+    holes: Vec
 
     def go_private(self) -> None:
         """Give up all that the GIL guards, and the engine's windows."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..compiler.cpython import c_call, new_float
@@ -12,19 +14,20 @@ from ..runtime.plan import Plan
 from ..runtime.threads.native_threads import RAISED, Work, fields_of
 from ..simd.flow import Locals, count_up, if_any, if_else, return_if, return_now
 from ..simd.memory import Pointer, on_stack
-from ..simd.vec import F64, I64, U8, Vec, maximum, where, word
+from ..simd.vec import F32, F64, I64, U8, Vec, maximum, where, word
 from .gateway import DECLINED, FAILED, MOST_ELEMENTS, MOST_VALUES, Call
 from .python_objects import (
     ArrayObject,
     descriptors,
     dtype_code,
-    has_type,
-    items_of,
+    is_instance,
     named,
-    read_integer,
+    read_shape,
 )
 
-MOST_AXES = 8
+MOST_AXES = 32
+# A result in Fortran's order is made in C's and then copied, if it has no more values than this.
+_MOST_COPIED = 2**16
 
 
 class Ready(Work):
@@ -65,19 +68,13 @@ class Request:
         self._has_out, has_size = self.out != named("None"), size != named("None")
         self._has_size, self._is_fixed = has_size, has_size | self._has_out
         return_if(at.code < 0, DECLINED)
-        with if_any(has_size), if_else(has_type(size, "tuple", "list")) as (several, one):
-            with several:
-                lengths, at.ndim = items_of(size)
-                return_if(at.ndim > MOST_AXES, DECLINED)
-                with count_up(0, at.ndim) as axis:
-                    self._shape[axis] = read_integer(lengths[axis])
-            with one:
-                self._shape[0], at.ndim = read_integer(size), 1
+        with if_any(has_size):
+            at.ndim = read_shape(size, self._shape, MOST_AXES)
         with if_any(self._has_out):
-            return_if(~has_type(self.out, "ndarray"), DECLINED)
+            return_if(~is_instance(self.out, named("ndarray")), DECLINED)
             out = ArrayObject(self.out)
             is_of_dtype = (out.code != 0) & ((at.code == 0) | (at.code == out.code))
-            return_if(~(out.is_plain_output & is_of_dtype), DECLINED)
+            return_if(~(out.is_output & is_of_dtype), DECLINED)
             at.code = out.code
 
     def fit_out(self, is_vector: Vec) -> None:
@@ -156,15 +153,17 @@ def _result(address: Vec, job_address: Vec, out: Vec, is_array: Vec, keeps_dtype
     is_short = (job.count * plan.width <= MOST_VALUES) & (job.count <= 8 * plan.chunk)
     has_room = job.space + plan.space <= job.end_of_space
     return_if(~((is_short | is_private) & has_room) | (plan.width == 0), DECLINED)
-    with if_any(is_vector & (out != 0)):
-        given = ArrayObject(out)
-        return_if(given.ndim != job.ndim + 1, DECLINED)
-        return_if(given.shape[job.ndim] != plan.event, DECLINED)
-
-    made = Locals(array=out, data=on_stack(1).address)
+    made = Locals(array=0, data=on_stack(1).address)
     with if_any(out != 0):
-        c_call("Py_IncRef", out)
-    with if_any((out == 0) & ((is_array != 0) | is_vector)):
+        given = ArrayObject(out)
+        with if_any(is_vector):
+            return_if(given.ndim != job.ndim + 1, DECLINED)
+            return_if(given.shape[job.ndim] != plan.event, DECLINED)
+        return_if(~given.is_contiguous & (job.count * plan.width > _MOST_COPIED), DECLINED)
+        with if_any(given.is_contiguous):
+            c_call("Py_IncRef", out)
+            made.array = out
+    with if_any((made.array == 0) & ((is_array != 0) | is_vector)):
         Pointer(job.shape, I64)[job.ndim] = plan.event
         c_call("Py_IncRef", descriptor := Pointer(descriptors(), I64)[plan.wanted])
         shape = job.ndim + word(is_vector), job.shape
@@ -184,5 +183,15 @@ def _result(address: Vec, job_address: Vec, out: Vec, is_array: Vec, keeps_dtype
     with if_any(run.status != 0):
         c_call("Py_DecRef", made.array)
         return_now(where(run.status == RAISED, word(FAILED), DECLINED))
+    with if_any(job.holes != 0, rare=True), count_up(0, job.count) as i:
+        for dtype in F64, F32:
+            with if_any((Pointer(job.holes, U8)[i] != 0) & (plan.wanted == code_of(dtype))):
+                Pointer(made.data, dtype)[i] = math.nan
+    with if_any((out != 0) & (made.array != out), rare=True):
+        has_failed = c_call("PyArray_CopyInto", out, made.array) & 0xFFFFFFFF != 0
+        c_call("Py_DecRef", made.array)
+        return_if(has_failed, FAILED)
+        c_call("Py_IncRef", out)
+        return_now(out)
     return_if(made.array != 0, made.array)
     return _scalar(made.data, plan, keeps_dtype)

@@ -10,8 +10,15 @@ from ..compiler.cpython import c_call, new_float, python_function
 from ..compiler.records import Record
 from ..compiler.routine import call, routine
 from ..host.float_mode import is_default_mode
-from ..native.arguments import REAL, number
-from ..native.python_objects import ArrayObject, has_type, items_of, named
+from ..native.python_objects import (
+    FLOAT,
+    INDEX,
+    ArrayObject,
+    has_type,
+    items_of,
+    named,
+    read_number,
+)
 from ..simd.flow import count_up, if_any, if_else, return_if, return_now
 from ..simd.memory import Pointer, on_stack
 from ..simd.vec import F64, I64, Vec, word
@@ -44,7 +51,7 @@ def _attempt(address: Vec, given: Vec, count: Vec, result: Vec) -> Vec:
             return_if(~has_type(arguments[j], "bool"), 0)
             bits[j - 5] = c_call("PyObject_IsTrue", arguments[j]) & 1
         with other:
-            bits[j - 5] = number(arguments[j], kinds[j - 5])
+            bits[j - 5] = read_number(arguments[j], kinds[j - 5])
     state = ArrayObject(arguments[1]).data
     Pointer(result, I64)[0] = call(
         settings.entry, state, *(bits[j] for j in range(MOST_PARAMETERS))
@@ -65,6 +72,6 @@ def _enter(bound: Vec, given: Vec, count: Vec) -> Vec:
 
 def quick_function(method: Method, general: Callable[..., object]) -> Callable[..., object]:
     """`general` gets what this declines, and must first raise any failure that the state holds."""
-    kinds = [REAL * (kind is float) | _FLAG * (kind is bool) for kind in method.kinds.values()]
+    kinds = [{float: FLOAT, int: INDEX, bool: _FLAG}[kind] for kind in method.kinds.values()]
     settings = [method.one.address, method.is_whole, 1, np.float64(1).view(I64), *kinds]
     return python_function(_enter, (general, np.array(settings, I64)))

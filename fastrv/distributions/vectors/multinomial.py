@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...compiler.paths import decline_if_compiling, refuse
-from ...compiler.stand_ins import Array
+from ...compiler.stand_ins import Array, epsilon_of
 from ...core.distribution import Frozen, IntegerDistribution, scipy_stats
 from ...core.draw import Draw
 from ...core.formula import Formula, Int
@@ -45,6 +45,10 @@ def _split_sample(draw: Draw, n: Int, left: Int, right: Int) -> tuple[Vec, Vec]:
     return first, n - first
 
 
+def _slack_of(pvals: np.ndarray) -> float:
+    return max(1e-12, 8 * epsilon_of(pvals))
+
+
 class Multinomial(IntegerDistribution):
     """The counts of `n` trials in d categories, by conditional binomials.
 
@@ -66,13 +70,12 @@ class Multinomial(IntegerDistribution):
 
     def __init__(self, n: ArrayLike, pvals: ArrayLike) -> None:
         self._set(n=n, pvals=pvals)
-        kind, d = self.pvals.dtype, self.pvals.shape[-1]
-        if d == 0:
+        if (d := self.pvals.shape[-1]) == 0:
             refuse(
                 "pvals must have at least 1 dimension and the last dimension of pvals must be "
                 "greater than 0."
             )
-        slack = max(1e-12, 8 * float(np.finfo(kind).eps) if kind.kind == "f" else 0.0)
+        slack = _slack_of(self.pvals)
         if self.pvals.ndim == 1:
             tree, least = trees_of(self.pvals.astype(float), 1, d, slack)
             self._keep(_tree=tree)
@@ -108,6 +111,31 @@ class Multinomial(IntegerDistribution):
         trees = trees_of(rows, len(rows), d, self._slack)[0]
         pvals = trees.reshape(len(rows), -1)[:, leaves : leaves + d]
         return scipy_stats().multinomial(self.n, pvals.reshape(self.pvals.shape))
+
+
+class MultinomialRows(IntegerDistribution):
+    """`Multinomial` as a native call reads it: `flat` has a row like `first` for each element."""
+
+    _rules = {"n": COUNT, **dict.fromkeys(("flat", "first"), Multinomial._rules["pvals"])}
+
+    n: Wholes
+    _trees: np.ndarray
+
+    def __init__(self, n: ArrayLike, flat: np.ndarray, first: np.ndarray) -> None:
+        self._set(n=n, flat=flat, first=first)
+        d, slack = first.size, _slack_of(flat)
+        trees, least = trees_of(flat.astype(float), flat.size // d, d, slack)
+        if least < -slack:
+            refuse("pvals must add up to at most 1")
+        self._keep(event_shape=(d,), _trees=trees)
+
+    def _recipe(self, dtype: np.dtype, varying: bool) -> Recipe:
+        totals = parameter_for(self.n, I64, 0)
+        assert totals
+        return _split(_split_trials, totals, self._trees, self.event_shape[0], shared=False)
+
+    def _integer_range(self) -> tuple[float, float]:
+        return 0, largest(self.n)
 
 
 class MultivariateHypergeometric(IntegerDistribution):
