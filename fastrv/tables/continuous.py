@@ -115,7 +115,7 @@ class Routes:
         if witness:
             return Conditioned(inverse, admit(inverse, witness, promise), math.nan, witness.cdf)
         tolerance = promise.tolerance if aim.patient else max(promise.tolerance, attainable / 64)
-        integral = integrate_again(pdf, inverse, second_scan, tolerance, attainable)
+        integral = integrate_again(pdf, inverse, [second_scan], tolerance, attainable)
         integral.take_scan()
         log_mass = level + math.log(integral.total)
         self._require_all_mass(log_mass)

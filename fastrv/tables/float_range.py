@@ -10,6 +10,7 @@ import numpy as np
 
 from ..tracer.gate import is_judging
 from ..user_functions.calling import UserFunction
+from .scans import masses_of, span_of
 
 _MOST_PLACES = 64
 
@@ -65,7 +66,10 @@ def _is_zero_by_range(pdf: UserFunction, alive: float, dead: float, centre: floa
 
 def _coarse_place(pdf: UserFunction, x: np.ndarray, y: np.ndarray) -> float | None:
     """Where an underflow inside the formula has left too few digits, however large the result."""
-    masses = np.cumsum(np.where(np.isfinite(y), y, 0) * np.gradient(x))
+    alive = span_of(y != 0)
+    around = slice(max(alive.start - 1, 0), alive.stop + 1)
+    x, y = x[around], y[around]
+    np.cumsum(masses := masses_of(x, y), out=masses)
     picks = np.searchsorted(masses, masses[-1] * (np.arange(256) + 0.5) / 256).clip(0, len(x) - 1)
     if "underflow" not in _troubles(pdf, x := x[picks]):
         return None
@@ -103,7 +107,7 @@ def _infinite_place(
     first, last = is_finite.argmax(), len(y) - 1 - is_finite[::-1].argmax()
     low = first if y[first] == 0 or x[first] < -1e30 else 0
     high = last if y[last] == 0 or x[last] > 1e30 else len(y)
-    if (infinite := x[low:high][np.isposinf(y[low:high])]).size:
+    if (infinite := x[low:high][y[low:high] == np.inf]).size:
         infinite = infinite[:: -(-len(infinite) // _MOST_PLACES)]
         widths = _width_of_infinity(pdf, infinite)
         if widths.max() * y[is_finite].max(initial=1.0) > negligible:

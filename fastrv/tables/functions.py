@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..user_functions.calling import OnArrays, UserFunction
 from ..user_functions.integer_cuts import require_uncut
 from .float_range import lost_place
 from .gate import Promise, Witness, admit
-from .grids import TINY, Interval, close_scan, grid, merged, octaves, scan_points
+from .grids import TINY, Interval, close_runs, grid, merged, octaves, scan_points, scan_runs
 from .interpolation import Aim, fit_inverse, normalised
 from .inverse import Inverse
 from .logarithms import survey_logarithm
@@ -45,11 +46,15 @@ def fit_density(
 
 
 def integrate_again(
-    pdf: UserFunction, inverse: Inverse, scan: np.ndarray, tolerance: float, attainable: float = 0.0
+    pdf: UserFunction,
+    inverse: Inverse,
+    runs: Iterable[np.ndarray],
+    tolerance: float,
+    attainable: float = 0.0,
 ) -> Integral:
     """A witness from another rule and another scan, which also looks where the table has mass."""
     places, (low, high) = inverse.rows[:, 2], inverse.support
-    scan = merged(scan, places[(places > low) & (places < high) & (abs(places) >= TINY)])
+    scan = merged(*runs, places[(places > low) & (places < high) & (abs(places) >= TINY)])
     return Integral(pdf, inverse.support, scan, tolerance, SECOND_OPINION, places, attainable)
 
 
@@ -69,9 +74,11 @@ def _require_uncut(given: UserFunction, inverse: Inverse) -> None:
 def _from_density(
     pdf: UserFunction, support: Interval, tolerance: float, points: Sequence[float]
 ) -> Admitted:
-    second_scan = cache(partial(scan_points, support, points, _FINE, SCAN_OFFSET))
-    witness_scan = cache(lambda: merged(second_scan(), close_scan(support)))
+    second = partial(scan_runs, support, points, _FINE, SCAN_OFFSET)
     blind, was_built = True, False
+
+    def witness_runs() -> Iterator[np.ndarray]:
+        return chain(second(), close_runs(support))
 
     def route(scan: np.ndarray, patient: bool) -> Admitted:
         nonlocal blind, was_built
@@ -82,7 +89,7 @@ def _from_density(
             blind = True
             raise
         was_built = True
-        integral = integrate_again(pdf, inverse, witness_scan(), tolerance)
+        integral = integrate_again(pdf, inverse, witness_runs(), tolerance)
         centre, negligible = inverse.ppf(np.array(0.5)), tolerance / 2 * integral.total
         place = lost_place(pdf, *integral.take_scan(), centre, negligible)
         if place is not None or integral.hidden > tolerance / 2:
@@ -101,9 +108,9 @@ def _from_density(
         if blind:
             scan = scan_points(support, points, _FINEST)
             yield partial(route, scan, False)
-        yield partial(route, second_scan() if blind else merged(scan, second_scan()), True)
+        yield partial(route, merged(*second()) if blind else merged(scan, *second()), True)
         if blind or was_built:  # only the witness's scan may have seen some of the mass
-            yield partial(route, merged(scan_points(support, points, _FINE), witness_scan()), True)
+            yield partial(route, merged(scan_points(support, points, _FINE), *witness_runs()), True)
 
     return first_to_pass(routes())
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _MOST_ANCHORS = 1024
 def octaves(first: int, last: int, per_octave: int, offset: float = 0.0) -> np.ndarray:
     """Points from 2**first to 2**last, evenly spaced within each doubling."""
     steps = (np.arange(per_octave) + offset) / per_octave
-    return np.ldexp(1 + steps, np.arange(first, last)[:, None]).ravel()
+    return np.outer(np.ldexp(1.0, np.arange(first, last)), 1 + steps).ravel()
 
 
 def merged(*runs: np.ndarray) -> np.ndarray:
@@ -30,45 +30,58 @@ def merged(*runs: np.ndarray) -> np.ndarray:
     return x if is_new.all() else x[is_new]
 
 
+def _runs(
+    support: Interval, distances: np.ndarray, linear: int, points: Points = (), offset: float = 0.0
+) -> Iterator[np.ndarray]:
+    """The points of a `grid`, in sorted runs."""
+    low, high = support
+    near = points if len(points) <= _MOST_ANCHORS else ()
+
+    def inside(x: np.ndarray) -> np.ndarray:
+        return x[x.searchsorted(max(low, -LARGEST), "right") : x.searchsorted(min(high, LARGEST))]
+
+    for anchor in (x for x in {0.0, low, high, *near} if math.isfinite(x)):
+        with np.errstate(over="ignore"):
+            below = anchor - distances[::-1] if anchor > low else np.empty(0)
+            above = anchor + distances if anchor < high else np.empty(0)
+        yield from (inside(below), inside(above))
+    if math.isfinite(high - low):
+        yield inside(low + (high - low) * (np.arange(linear) + (0.5 - offset)) / linear)
+    yield inside(np.sort(np.array(points, float)))
+
+
 def grid(
     support: Interval, distances: np.ndarray, linear: int, points: Points = (), offset: float = 0.0
 ) -> np.ndarray:
-    """Sorted points inside the support: at `distances` from 0, from the ends and from `points`."""
-    low, high = support
-    near = points if len(points) <= _MOST_ANCHORS else ()
-    anchors = [x for x in {0.0, low, high, *near} if math.isfinite(x)]
+    """Sorted points inside the support: at sorted `distances` from 0, the ends and `points`."""
+    return merged(*_runs(support, distances, linear, points, offset))
 
-    def inside(x: np.ndarray) -> np.ndarray:
-        return x[(x > max(low, -LARGEST)) & (x < min(high, LARGEST))]
 
-    with np.errstate(over="ignore"):
-        parts = [inside(anchor + sign * distances) for anchor in anchors for sign in (-1, 1)]
-    if math.isfinite(high - low):
-        parts.append(inside(low + (high - low) * (np.arange(linear) + (0.5 - offset)) / linear))
-    return merged(*parts, inside(np.array(points, float)))
+def scan_runs(
+    support: Interval, points: Points = (), fineness: int = 0, offset: float = 0.0
+) -> Iterator[np.ndarray]:
+    """Points at every magnitude, with `fineness` more to each doubling from 1/16 to 2**26.
+
+    An `offset` between 0 and 1/2 gives a scan that falls between the points of the plain one.
+    """
+    distances = merged(octaves(-1020, 1020, 2, offset), octaves(-30, 50, 64, offset))
+    yield grid(support, distances, 4096, points, offset)
+    if fineness:
+        yield from _runs(support, octaves(-4, 26, fineness, offset), 16 * fineness, (), offset)
 
 
 def scan_points(
     support: Interval, points: Points = (), fineness: int = 0, offset: float = 0.0
 ) -> np.ndarray:
-    """Points at every magnitude, with `fineness` more to each doubling from 1/16 to 2**26.
-
-    An `offset` between 0 and 1/2 gives a scan that falls between the points of the plain one.
-    """
-    distances = np.append(octaves(-1020, 1020, 2, offset), octaves(-30, 50, 64, offset))
-    coarse = grid(support, distances, 4096, points, offset)
-    if not fineness:
-        return coarse
-    fine = grid(support, octaves(-4, 26, fineness, offset), 16 * fineness, (), offset)
-    return merged(coarse, fine)
+    return merged(*scan_runs(support, points, fineness, offset))
 
 
-def close_scan(support: Interval) -> np.ndarray:
+def close_runs(support: Interval) -> Iterator[np.ndarray]:
     """Steps of 3e-5 of the distance from 0 or an end, for distances from 2**-12 to 1/16.
 
     Nearer still, down to 2**-30, they are 3e-4 of it.
     """
-    return grid(support, np.append(octaves(-30, -12, 2**12, 0.2), octaves(-12, -4, 2**15, 0.2)), 0)
+    return _runs(support, np.append(octaves(-30, -12, 2**12, 0.2), octaves(-12, -4, 2**15, 0.2)), 0)
 
 
 def split_points(low: np.ndarray, high: np.ndarray) -> np.ndarray:
