@@ -10,9 +10,9 @@ import numpy as np
 
 from ..tracer.gate import is_judging
 from ..user_functions.calling import UserFunction
-from .scans import masses_of, span_of
+from .scans import jumps, masses_of, span_of
 
-_MOST_PLACES = 64
+_MOST_PLACES, _FEWEST_STAIRS = 64, 3
 
 
 def _width_of_infinity(pdf: UserFunction, x: np.ndarray) -> np.ndarray:
@@ -64,6 +64,20 @@ def _is_zero_by_range(pdf: UserFunction, alive: float, dead: float, centre: floa
     return abs(edge - float(f"{edge:.6g}")) > 1e-12 * abs(edge)
 
 
+def _stair_place(pdf: UserFunction, x: np.ndarray, y: np.ndarray) -> float | None:
+    """A subnormal factor steps from k to k + 1 of its units, whatever it is multiplied by."""
+    if not (places := jumps(pdf.unchecked, x, y)).size:
+        return None
+    low, high = np.sort(
+        np.array([pdf.unchecked(at) for at in (np.nextafter(places, -np.inf), places)], float), 0
+    )
+    is_jump = high - low > 1e-6 * high
+    units = low[is_jump] / (high - low)[is_jump]
+    is_stair = (abs(units - np.rint(units)) < 1e-3) & (units > 0.5)
+    is_flight = len(np.unique(np.rint(units[is_stair]))) >= _FEWEST_STAIRS and is_stair.mean() > 0.9
+    return float(places[is_jump][is_stair.argmax()]) if is_flight else None
+
+
 def _coarse_place(pdf: UserFunction, x: np.ndarray, y: np.ndarray) -> float | None:
     """Where an underflow inside the formula has left too few digits, however large the result."""
     alive = span_of(y != 0)
@@ -71,12 +85,12 @@ def _coarse_place(pdf: UserFunction, x: np.ndarray, y: np.ndarray) -> float | No
     x, y = x[around], y[around]
     np.cumsum(masses := masses_of(x, y), out=masses)
     picks = np.searchsorted(masses, masses[-1] * (np.arange(256) + 0.5) / 256).clip(0, len(x) - 1)
-    if "underflow" not in _troubles(pdf, x := x[picks]):
+    if "underflow" not in _troubles(pdf, x[picks]):
         return None
-    if (wide := _with_more_range(pdf, x)) is None:
-        return None
+    if (wide := _with_more_range(pdf, x[picks])) is None or wide.itemsize <= 8:
+        return _stair_place(pdf, x[picks[0] : picks[-1]], y[picks[0] : picks[-1]])
     errors = abs((ratios := wide / y[picks]) / np.median(ratios) - 1)
-    return float(x[errors.argmax()]) if errors.mean() > 1e-7 else None
+    return float(x[picks[errors.argmax()]]) if errors.mean() > 1e-7 else None
 
 
 def _mass_beyond(pdf: UserFunction, x: float, centre: float) -> float:

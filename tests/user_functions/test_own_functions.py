@@ -44,11 +44,22 @@ def _quiet(x):
         (lambda x: x**150 * np.exp(-x), (0, inf)),
         (lambda x: np.exp(-742 - x * x / 2), (-inf, inf)),
         (lambda x: np.exp(-735 - x * x / 2) * 1e300, (-inf, inf)),
+        # As where longdouble is no wider than float64.
+        (
+            lambda x: np.exp(-740 - np.asarray(x, float)) * 1e300 * (1 + np.sqrt(x.astype(float))),
+            (0, 3),
+        ),
     ],
 )
 def test_a_density_that_leaves_float64_is_refused(pdf, support):
     with pytest.raises(ValueError, match="from_logpdf"):
         I.from_pdf(pdf, support)
+
+
+def test_a_histogram_with_a_harmless_underflow_passes():
+    counts = np.array([3, 9, 4, 12, 7, 2, 15, 6, 11, 5, 13, 8.0])
+    table = I.from_pdf(lambda x: counts[x.astype(int)] + np.exp(-800 - x.astype(float)), (0, 12))
+    assert_inverts(table, lambda x: np.interp(x, range(13), np.cumsum([0, *counts]) / counts.sum()))
 
 
 def test_a_true_step_to_zero_and_a_harmless_overflow_pass():
@@ -261,13 +272,17 @@ def test_right_functions_of_integers_pass():
         assert sample(f.Transformed(function, f.Integers(99)), 9).shape == (9,)
 
 
-@pytest.mark.skipif(np.finfo(np.longdouble).bits == 64, reason="only a wider type shows these")
-def test_an_underflow_that_is_scaled_up_again():
-    for make in (
-        lambda: I.from_pdf(lambda x: np.exp(-743 - x) / np.exp(-743), (0, 2)),
-        lambda: f.Rejection(lambda x: np.exp(-743 - x) / np.exp(-743), f.Uniform(0, 2), 2),
-        lambda: f.Rejection(lambda k: np.exp(-742 - k / 3) / np.exp(-742), f.Integers(40), 50),
-    ):
+@pytest.mark.parametrize("kind", [np.longdouble, float])
+def test_an_underflow_that_is_scaled_up_again(kind):
+    def pdf(x):
+        return np.exp(-743 - (x.astype(float) if kind is float else x)) / np.exp(-743)
+
+    makers = [lambda: I.from_pdf(pdf, (0, 2)), lambda: f.Rejection(pdf, f.Uniform(0, 2), 2)]
+    if np.finfo(kind).bits > 64:  # only a wider type shows it on the integers
+        makers.append(
+            lambda: f.Rejection(lambda k: np.exp(-742 - k / 3) / np.exp(-742), f.Integers(40), 50)
+        )
+    for make in makers:
         with pytest.raises(ValueError, match="underflows"):
             sample(make())
 
