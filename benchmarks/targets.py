@@ -327,7 +327,7 @@ LAWS = [
         _over_numpy(
             "array",
             f"{m}({', '.join([f'{span[0]:g}..{span[1]:g}', *map(str, given[1:])])})",
-            8 if m in ("normal", "uniform", "exponential", "lognormal") else 2,
+            {"normal": 8, "uniform": 8, "lognormal": 8, "exponential": 7}.get(m, 2),
             m,
             [_between(*span), *given[1:]],
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..simd.flow import Locals, count_up, if_any, if_else
 from ..simd.memory import Pointer, on_stack
-from ..simd.vec import BOOL, F64, I64, Vec, concatenate, constant, maximum, minimum, word
+from ..simd.vec import F64, I64, Vec, concatenate, maximum, minimum, where, word
 from .cpython import without_gil
 from .link import address_of
 from .routine import Routine, routine, vector_lanes
@@ -24,29 +24,35 @@ def is_unusual(x: Vec) -> Vec:
 def _scanner(dtype: np.dtype) -> Routine:
     def scan(address: Vec, count: Vec, out: Vec) -> Vec:
         """Stores the two ends of one value or more, and returns whether any `is_unusual`."""
-        values, lanes = Pointer(address, dtype), vector_lanes()
-        found = Locals(low=values[0], high=values[0], unusual=constant(0, BOOL))
+        values, lanes = Pointer(address, I64), vector_lanes() // 2
+
+        def start(x: Vec) -> Locals:
+            return Locals(low=x, high=x, top=x ^ _NEGATIVE_ZERO)
 
         def take(seen: Locals, x: Vec) -> None:
             seen.low, seen.high = minimum(x, seen.low), maximum(x, seen.high)
             if dtype == F64:
-                seen.unusual |= is_unusual(x)
+                seen.top = maximum(x ^ _NEGATIVE_ZERO, seen.top)  # as if unsigned
 
+        found = start(values[0])
         with if_any((whole := count & -lanes) > 0):
-            start = values[0].spread(lanes)
-            wide = Locals(low=start, high=start, unusual=constant(0, BOOL).spread(lanes))
+            wide = start(values[0].spread(lanes))
             with count_up(0, whole, lanes) as i:
                 take(wide, values.load(i, lanes))
                 (values + (i + _AHEAD)).prefetch(lanes, writing=False)
-            ends = on_stack(2 * lanes).cast(dtype)
-            ends.store(0, concatenate([wide.low, wide.high]))
-            with count_up(0, 2 * lanes) as i:
+            ends = on_stack(4 * lanes)
+            ends.store(0, concatenate([wide.low, wide.high, wide.top ^ _NEGATIVE_ZERO, wide.low]))
+            with count_up(0, 3 * lanes) as i:
                 take(found, ends[i])
-            found.unusual = wide.unusual.any()
         with count_up(whole, count) as i:
             take(found, values[i])
-        Pointer(out, dtype)[0], Pointer(out, dtype)[1] = found.low, found.high
-        return word(found.unusual)
+        low, high, top = found.low, found.high, found.top ^ _NEGATIVE_ZERO
+        if dtype == F64:
+            # As integers, the bits of negative floats rise from -0.0, and have the top bit set.
+            low, high = where(low < 0, top, low), where(high < 0, low, high)
+        Pointer(out, I64)[0], Pointer(out, I64)[1] = low, high
+        suspects = [is_unusual(x.view(F64)) for x in (found.low, found.high, top)]
+        return word(suspects[0] | suspects[1] | suspects[2]) if dtype == F64 else word(0)
 
     return routine(scan, dtype.name)
 

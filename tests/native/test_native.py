@@ -3,6 +3,7 @@
 import ast
 import ctypes
 import gc
+import itertools
 import json
 import math
 import os
@@ -16,6 +17,8 @@ import pytest
 
 import fastrv
 from fastrv import native
+from fastrv.compiler.array_scans import SCANS
+from fastrv.compiler.link import address_of
 from fastrv.compiler.paths import refuse
 from fastrv.generator.cursor import Cell, Stream
 from fastrv.native.entry import WARM_UP
@@ -475,3 +478,14 @@ def test_a_fault_in_a_law_comes_out(monkeypatch, no_disk_cache):
     entry = native.LawEntry(Careless, lambda rng, *given: rng.sample(Careless(*given[3:])))
     with pytest.raises(TypeError, match=r"x \*\* 0.5 for math.sqrt"):
         warmed(lambda r: entry.call(r, r._cell, None, None, None, 1, 2), fastrv.default_rng(1))
+
+
+@pytest.mark.parametrize("odd", [None, 0.0, -0.0, np.nan, -np.nan, np.inf, -np.inf, -5e-324])
+def test_the_scan_of_a_long_array_finds_its_ends(odd):
+    ends, values = np.empty(2), np.random.default_rng(1).random(133)
+    for shift, place in itertools.product((1, -0.5, -2), (0, 37, 132)):
+        x = values + shift
+        x[place] = x[place] if odd is None else odd
+        is_unusual = SCANS[x.dtype](address_of(x), x.size, address_of(ends))
+        assert is_unusual == (odd is not None and (odd != odd or repr(odd) == "-0.0"))
+        assert is_unusual or ends.tolist() == [x.min(), x.max()]
