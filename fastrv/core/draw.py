@@ -130,3 +130,13 @@ class Draw:
         """
         self.defers = True
         return patch(sure, ~sure & self._thorough, test)
+
+
+class FusedDraw(Draw):
+    """For a formula of one word, which comes straight from the engine's registers."""
+
+    def __init__(self, given: Vec) -> None:
+        self._given, self.lanes, self.rows, self.accepted = given, given.lanes, 1, None
+
+    def word(self) -> Vec:
+        return self._given

@@ -11,16 +11,18 @@ import numpy as np
 from ..compiler.cache import USERS
 from ..compiler.link import linked
 from ..compiler.routine import Routine, vector_lanes
-from ..engines.base import FULL_WORDS
+from ..engines.base import FULL_WORDS, TILE
+from ..engines.xoshiro import dense_words
 from ..runtime.job import Job
 from ..runtime.kernel import CompiledKernel, Kernel
 from ..runtime.parameters import Column
 from ..runtime.plan import Diagnosis
-from ..simd.flow import Variable
+from ..runtime.tile_loop import WholeTile
+from ..simd.flow import Variable, if_any
 from ..simd.memory import Pointer
 from ..simd.passes import in_passes
 from ..simd.vec import BOOL, F64, I64, U64, Vec, constant, interleave, intrinsic, is_tracing, where
-from .draw import Draw, listed
+from .draw import Draw, FusedDraw, listed
 from .recipes import Step
 
 # A formula's annotations give the types of its parameters: `Vec` is float64, `Int` is int64,
@@ -38,6 +40,7 @@ class Facts(NamedTuple):
     outputs: int
     defers: bool
     rejects: bool
+    fuses: bool
 
 
 class Formula(Step):
@@ -48,7 +51,7 @@ class Formula(Step):
     the boolean flags.
     """
 
-    is_quick = False
+    is_quick = fuses = False
 
     def __init__(
         self, function: Callable[..., Any], name: str = "", dtypes: Sequence[np.dtype | None] = ()
@@ -120,22 +123,21 @@ class Formula(Step):
         job: Vec,
     ) -> tuple[Vec, Facts]:
         varying, flags = variant[0], dict(zip(self.flags, variant[1:], strict=True))
-        lanes = vector_lanes()
-        parameters: list[Any] = [
-            Pointer(Pointer(scalars, I64).load(j), F64)
-            if dtype is None
-            else Pointer(scalars, dtype).load(j).spread(lanes)
-            for j, dtype in enumerate(self.dtypes)
-        ]
         failed = Variable(constant(0, I64))
         numbers = [j for j, dtype in enumerate(self.dtypes) if dtype is not None and varying]
         given = [Column(Pointer(columns, I64)[row]) for row in range(len(numbers))]
         ahead = Job(job).ahead, Job(job).also_ahead
+        shared: list[Any] = [
+            Pointer(Pointer(scalars, I64).load(j), F64)
+            if dtype is None
+            else Pointer(scalars, dtype)[j]
+            for j, dtype in enumerate(self.dtypes)
+        ]
 
-        with in_passes(count, lanes) as (passes, i):
+        def attempt(draw: Draw, i: Vec) -> list[Vec]:
+            parameters = [x.spread(draw.lanes) if isinstance(x, Vec) else x for x in shared]
             for j, column in zip(numbers, given, strict=True):
-                parameters[j] = column.at(i, parameters[j].dtype).load(0, lanes)
-            draw = Draw(Pointer(words, U64), passes, i, thorough != 0, count)
+                parameters[j] = column.at(i, shared[j].dtype).load(0, draw.lanes)
             values = listed(self.function(draw, *parameters, **flags))
 
             floats = [parameters[j] for j in numbers if parameters[j].dtype == F64]
@@ -148,23 +150,42 @@ class Formula(Step):
             stored = interleave(*values) if len(values) == 2 else values[0]
             (target := Pointer(out, stored.dtype) + i * len(values)).store(0, stored)
             for column in given:
-                (column.at(i, F64) + _ELEMENTS_AHEAD).prefetch(lanes, writing=False)
+                (column.at(i, F64) + _ELEMENTS_AHEAD).prefetch(draw.lanes, writing=False)
             for distance in ahead if len(values) == 2 and not varying else ():
-                Pointer(target.address + distance, stored.dtype).prefetch(2 * lanes, writing=False)
+                Pointer(target.address + distance, stored.dtype).prefetch(
+                    stored.lanes, writing=False
+                )
+            if isinstance(draw, FusedDraw):
+                (target + _ELEMENTS_AHEAD).prefetch(draw.lanes)
 
             if draw.accepted is not None:
                 bits = (~(draw.accepted | missing)).packed()
                 Pointer(failures + (i >> 3), bits.dtype).store(0, bits)
                 failed.set(failed.get() + intrinsic("ctpop", bits).to(I64))
-        return failed.get(), Facts(
-            draw.rows, stored.dtype.name, len(values), draw.defers, draw.accepted is not None
-        )
+            return values
+
+        with in_passes(count, vector_lanes()) as (passes, i):
+            values = attempt(draw := Draw(Pointer(words, U64), passes, i, thorough != 0, count), i)
+        rejects = draw.accepted is not None
+        if self.fuses:
+            assert draw.rows == 1 and not rejects
+            tile = WholeTile(words)
+            with if_any(count == 0), dense_words(tile.key, tile.slot, tile.start, TILE) as (i, own):
+                attempt(FusedDraw(own), i)
+        dtype = values[0].dtype.name
+        return failed.get(), Facts(draw.rows, dtype, len(values), draw.defers, rejects, self.fuses)
 
 
 def quick(function: Callable[..., Vec | tuple[Vec, ...]]) -> Formula:
     """A formula that costs little more than its words do."""
     formula = Formula(function)
     formula.is_quick = True
+    return formula
+
+
+def fusing(formula: Formula) -> Formula:
+    """For one of a single word that never rejects. Its kernel can then make its own words."""
+    formula.fuses = True
     return formula
 
 

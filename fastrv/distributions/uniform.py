@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..compiler.paths import decline_if_compiling, refuse
 from ..core.distribution import Distribution, Frozen, scipy_stats
 from ..core.draw import Draw
-from ..core.formula import quick
+from ..core.formula import fusing, quick
 from ..core.functions.margins import Margin
 from ..core.functions.stock import Continuous
 from ..core.points import Form
@@ -24,11 +24,13 @@ from ..simd.flow import patch
 from ..simd.vec import F32, F64, Operand, Vec, fma, maximum, minimum, where
 
 
+@fusing
 @quick
 def _unit(draw: Draw, *, single: bool) -> Vec:
     return draw.uniform(F32 if single else F64)
 
 
+@fusing
 @quick
 def _uniform(draw: Draw, low: Vec, high: Vec, *, single: bool) -> Vec:
     dtype = F32 if single else F64

@@ -1,5 +1,8 @@
 """The default engine: xoshiro256++ lanes, seeded afresh for every tile."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from ..compiler.routine import has_avx512, routine
 from ..simd.flow import Variable, count_up, if_any
 from ..simd.memory import Pointer
@@ -26,8 +29,9 @@ def _lanes_at_once() -> int:
     return LANES if has_avx512() else LANES // 2
 
 
-@routine
-def _dense(key: Vec, slot: Vec, start: Vec, count: Vec, out: Vec, soon: Vec) -> None:
+@contextmanager
+def dense_words(key: Vec, slot: Vec, start: Vec, count: Vec | int) -> Iterator[tuple[Vec, Vec]]:
+    """A loop over vectors of the words from `start`, in one tile. Yields an index and the words."""
     secret, mask = Pointer(key, U64).load(0), Pointer(key, U64).load(1)
     offset = start & (TILE - 1)
     counter = ((start - offset).view(U64) | _SEEDING) + lane_numbers(width := _lanes_at_once())
@@ -39,8 +43,14 @@ def _dense(key: Vec, slot: Vec, start: Vec, count: Vec, out: Vec, soon: Vec) -> 
         with count_up(LANES - 1, offset, LANES):
             _step(state)
         with count_up(first - (offset & (LANES - 1)), count, LANES) as i:
-            Pointer(out, U64).store(i, _step(state))
-            (Pointer(soon, U64) + i).prefetch(width)
+            yield i, _step(state)
+
+
+@routine
+def _dense(key: Vec, slot: Vec, start: Vec, count: Vec, out: Vec, soon: Vec) -> None:
+    with dense_words(key, slot, start, count) as (i, words):
+        Pointer(out, U64).store(i, words)
+        (Pointer(soon, U64) + i).prefetch(words.lanes)
 
 
 @routine

@@ -34,6 +34,7 @@ class CompiledKernel(NamedTuple):
     outputs: int
     defers: bool
     rejects: bool
+    fuses: bool
 
 
 @cache
@@ -116,6 +117,7 @@ class Kernel(Plan):
             rows=compiled.rows,
             width=compiled.outputs * compiled.dtype.itemsize,
             defers=compiled.defers,
+            fuses=compiled.fuses,
             flags=self._flags,
             **self._options,
             scalars=self._scalars,

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from ..compiler.records import Space
+from ..compiler.records import Record, Space
 from ..compiler.routine import MAX_LANES, call, routine
 from ..engines.base import MARGIN, ROW_STRIDE, TILE, Keyed
+from ..engines.xoshiro import Xoshiro
 from ..simd.flow import Locals, count_up, if_any, if_else, return_if, while_any
 from ..simd.memory import Pointer, copy_bytes, on_stack
 from ..simd.vec import I32, I64, U64, Vec, minimum, trailing_zeros, where, word
@@ -18,6 +19,14 @@ MOST_COLUMNS = 64
 _ROW = 8 * ROW_STRIDE
 
 
+class WholeTile(Record):
+    """A kernel that fuses gets this for `words`, and a `count` of 0, to run Xoshiro by itself."""
+
+    key: Vec
+    slot: Vec
+    start: Vec
+
+
 class KernelNode(Node):
     # ``kernel(words, scalars, columns, out, count, failures, thorough, job)`` counts its
     # rejections, or returns -1 for a fault.
@@ -27,6 +36,8 @@ class KernelNode(Node):
     width: Vec
     # Whether the first pass puts off a costly test.
     defers: Vec
+    # Whether it takes a `WholeTile`.
+    fuses: Vec
     # Whether it may seldom accept, and whether a retry draws its parameters anew.
     patient: Vec
     redraws: Vec
@@ -136,7 +147,10 @@ class _Loops:
             column = Column(self._columns[j])
             with if_any(~column.repeats):
                 self._at.ahead, self._at.also_ahead = column.address - first, self._at.ahead
-        with if_else(self._listed) as (sparse, dense):
+        is_xoshiro = engine.dense == Xoshiro._routines[0].pointer
+        is_fused = (node.fuses != 0) & is_xoshiro & (n == TILE) & ~self._listed
+        whole = WholeTile.local(key=engine.key, slot=self._slot, start=job.start + done)
+        with if_any(~is_fused), if_else(self._listed) as (sparse, dense):
             with sparse:
                 copy_bytes(memory.positions, job.positions + 8 * done, 8 * n)
                 copy_bytes(memory.salts, job.salts + 8 * done, 8 * n)
@@ -147,12 +161,12 @@ class _Loops:
                 call(engine.dense, engine.key, *place, memory.words + row * _ROW, soon)
         # A kernel writes whole vectors. What it writes past this tile, the next one replaces.
         fits = done + ((n + MAX_LANES - 1) & -MAX_LANES) <= job.count
-        inputs = memory.words, node.scalars, self._columns.address
+        inputs = where(is_fused, whole.address, memory.words), node.scalars, self._columns.address
         failed = call(
             node.kernel,
             *inputs,
             where(fits, tile, memory.results),
-            n,
+            where(is_fused, 0, n),
             memory.failures,
             0,
             job.address,

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+import fastrv
 from fastrv.diagnostics.raw_words import raw_words
 from fastrv.engines.lcg import LCG
 from fastrv.engines.philox import Philox
@@ -175,3 +176,17 @@ def test_low_bits_of_wide_integers_and_bytes_are_random(name):
 def test_engines_pickle(name):
     engine = ENGINES[name]()
     assert Generator(pickle.loads(pickle.dumps(engine))).random() == Generator(engine).random()
+
+
+@pytest.mark.parametrize("dtype", ["f8", "f4"])
+def test_a_fused_kernel_gives_what_short_calls_do(dtype):
+    tops = 1e9 + np.linspace(64, 999, 9000)  # in float32, many must be held inside their bounds
+    for draw in (
+        lambda rng, a, b: rng.random(b - a, dtype),
+        lambda rng, a, b: rng.uniform(-1, 3, b - a, dtype=dtype),
+        lambda rng, a, b: rng.uniform(1e9, tops[a:b], dtype=dtype),
+    ):
+        whole, parts = fastrv.default_rng(1), fastrv.default_rng(1)
+        whole.seek(5), parts.seek(5)
+        expected = np.concatenate([draw(parts, a, a + 1000) for a in range(0, 9000, 1000)])
+        assert np.array_equal(draw(whole, 0, 9000), expected)
