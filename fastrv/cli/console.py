@@ -2,6 +2,7 @@
 
 import ctypes
 import errno
+import io
 import os
 import stat
 import sys
@@ -36,6 +37,8 @@ def claim_standard_streams() -> None:
         sys.stderr = open(os.devnull, "w")  # noqa: SIM115
     if sys.stdout is None:
         sys.stdout = open(1, "w", closefd=False)  # noqa: SIM115  # read-only, so writes fail
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # a pipe on Windows has a code page
 
 
 def silence(descriptor: int) -> None:

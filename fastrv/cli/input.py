@@ -12,6 +12,7 @@ import numpy as np
 
 from ..host.extras import require
 from .cells import are_labels, array_of, is_number, joined
+from .console import is_terminal
 from .errors import UsageError
 from .sheets import DELIMITERS, Hints, Row, Sheet, rows_of
 
@@ -94,7 +95,7 @@ def _content(path: str, source: str) -> bytes:
     """Of a large binary file, only the start."""
     try:
         if path == "-":
-            if sys.stdin is None or sys.stdin.isatty():
+            if sys.stdin is None or is_terminal(sys.stdin):
                 raise UsageError("--input - needs data on standard input")
             return sys.stdin.buffer.read()
         with open(path, "rb") as file:

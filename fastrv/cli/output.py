@@ -115,6 +115,7 @@ def _parquet(file: BinaryIO, chunks: Chunks, fields: Sequence[Field]) -> None:
 
 
 FORMATS: dict[str, Writer] = {"npy": _npy, "raw": _raw, "csv": _csv, "parquet": _parquet}
+_WINDOWS_DEVICE = re.compile(r"\\\\(\.\\(?!\w:\\)|[^\\]+\\pipe\\)", re.IGNORECASE)
 _OTHER_EXTENSIONS = {"bin": "raw", "pq": "parquet"}
 
 
@@ -133,8 +134,15 @@ def _descriptor(path: str) -> tuple[bool, int] | None:
     return None
 
 
+def _is_windows_device(path: str) -> bool:
+    """NUL, CON or a named pipe, by its name alone: to look at a pipe is to connect to it."""
+    return sys.platform == "win32" and bool(_WINDOWS_DEVICE.match(os.path.abspath(path)))
+
+
 def _is_special(path: str) -> bool:
     """A device, a pipe or a file already open, which must be written to and never replaced."""
+    if _is_windows_device(path):
+        return True
     return bool(_descriptor(path)) or (os.path.exists(path) and not os.path.isfile(path))
 
 
@@ -192,6 +200,10 @@ def _open(path: str) -> Iterator[BinaryIO]:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
+    if _is_windows_device(path):
+        with open(path, "wb") as device:
+            yield device
+        return
     if _is_special(path):
         # The descriptor itself knows whether the shell opened it to append.
         is_own, number = _descriptor(path) or (False, 0)
@@ -213,7 +225,12 @@ def _open(path: str) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, target)
+        try:
+            os.replace(draft, target)
+        except PermissionError:
+            if sys.platform != "win32":
+                raise
+            raise PermissionError("it may be open in a program, as a memory map too") from None
     finally:
         with suppress(OSError):
             os.unlink(draft)

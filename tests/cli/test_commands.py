@@ -351,3 +351,39 @@ def test_selftest_passes_and_notices_a_wrong_digest(capsys, monkeypatch):
     monkeypatch.setitem(FAMILIES, "normal", (FAMILIES["counts"][0], FAMILIES["normal"][1]))
     assert main(["selftest"]) == 1
     assert "1 of 12 differ" in capsys.readouterr().out
+
+
+def test_long_and_foreign_names(tmp_path):
+    folder = tmp_path / "данные 数据" / ("x" * 120) / ("y" * 120)
+    folder.mkdir(parents=True)
+    assert main(["sample", "normal", "-n", "999", "--seed", "1", "-o", str(folder / "é.csv")]) == 0
+    assert main(["check", "normal", "--input", str(folder / "é.csv")]) == 0
+
+
+def test_a_report_that_the_pipe_cannot_encode():
+    code = "from fastrv.cli import console as c; c.claim_standard_streams(); c.report('\\u674e')"
+    assert python("-c", code, PYTHONIOENCODING="cp1252").stdout == "\\u674e\n"
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="others replace a file that is open")
+def test_a_file_that_is_open_stays_whole(capsys):
+    expected = sampled("normal -n 9")
+    with open("x.npy", "rb"):
+        assert run("sample normal -n 5 -o x.npy") == 1
+    assert "open in a program" in capsys.readouterr().err
+    assert os.listdir() == ["x.npy"] and (np.load("x.npy") == expected).all()
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="these are Windows' own")
+def test_a_named_pipe_and_nul():
+    import _winapi
+
+    name = rf"\\.\pipe\fastrv-{os.getpid()}"
+    pipe = _winapi.CreateNamedPipe(name, _winapi.PIPE_ACCESS_INBOUND, 0, 1, 4096, 4096, 0, 0)
+    for place in name, "NUL":
+        assert (
+            main([*["sample", "normal", "-n", "9", "--seed", "1", "--format", "raw", "-o"], place])
+            == 0
+        )
+    assert _winapi.ReadFile(pipe, 99)[0] == fastrv.default_rng(1).normal(size=9).tobytes()
+    _winapi.CloseHandle(pipe)
