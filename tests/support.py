@@ -1,5 +1,6 @@
 """Goodness of fit and other helpers. Nothing here shares code with `fastrv.check`."""
 
+import ctypes
 import os
 import subprocess
 import sys
@@ -140,6 +141,11 @@ def environment(**changes):
 
 def posix_only(reason):
     return pytest.mark.skipif(os.name != "posix", reason=f"needs POSIX: {reason}")
+
+
+def gap_in_wine(reason):
+    is_wine = os.name == "nt" and hasattr(ctypes.cdll.ntdll, "wine_get_version")
+    return pytest.mark.skipif(is_wine, reason=f"a gap in Wine: {reason}")
 
 
 def python(*arguments, check=True, text=True, cwd=None, **variables):

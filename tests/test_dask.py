@@ -1,4 +1,3 @@
-import ctypes
 import os
 import signal
 import time
@@ -14,6 +13,7 @@ from hypothesis import strategies as st
 import fastrv
 import fastrv.dask
 from tests.cases import CASES
+from tests.support import gap_in_wine
 
 DISTS = [
     fastrv.Normal(),
@@ -69,10 +69,7 @@ def test_a_far_slice_computes_only_its_own_chunks(rng):
     assert (values == rng.random(10)).all()
 
 
-@pytest.mark.skipif(
-    os.name == "nt" and hasattr(ctypes.cdll.ntdll, "wine_get_version"),
-    reason="a gap in Wine: `distributed.metrics` waits for ever for Windows' coarse clock to tick",
-)
+@gap_in_wine("`distributed.metrics` waits for ever for Windows' coarse clock to tick")
 def test_a_cluster_survives_the_loss_of_a_worker(rng):
     dist = fastrv.Gamma(2.5)
     expected = fastrv.default_rng(2026).sample(dist, (400, 1000))

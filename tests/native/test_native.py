@@ -26,7 +26,7 @@ from tests import overloads, sequences
 from tests.cases import CASES, DEFAULTS
 from tests.catalogue import FROZEN
 from tests.digests import FILE
-from tests.support import ROOT, python
+from tests.support import ROOT, gap_in_wine, python
 
 _BUSY = Cell(wanted=1)
 RELEASE = "06820f2"
@@ -370,6 +370,7 @@ def test_the_overloads_are_up_to_date():
         assert ast.dump(ast.parse(file.read_text())) == ast.dump(ast.parse(text)), file
 
 
+@gap_in_wine("mypy's parser needs a DLL that it lacks")
 def test_a_type_checker_sees_results_and_attributes(tmp_path):
     (tmp_path / "user.py").write_text("""
 # mypy: warn-unused-ignores
