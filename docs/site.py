@@ -1,14 +1,20 @@
 """MkDocs hooks that bring in what lies outside this folder, and write the reference."""
 
+import inspect
 import re
 from pathlib import Path
 
 from mkdocs.structure.files import File
 
 import fastrv
+from fastrv.generator.law_methods import LawMethods
 
 ROOT = Path(__file__).parent.parent
 _OUTSIDE = re.compile(r"\]\(\.\./((?:examples|fastrv)/[^)]+)\)")
+
+# They are made in another module, where the reference would look for them in vain.
+for _method in filter(inspect.isfunction, vars(LawMethods).values()):
+    _method.__module__ = LawMethods.__module__
 
 
 def _page_of(source):
