@@ -25,7 +25,17 @@ _MOST_COPIED = 2**17
 
 
 def _is_small(x: np.ndarray) -> bool:
-    return type(x) is np.ndarray and x.nbytes <= _MOST_COPIED
+    """Whether a copy may stand in for it. In a view whose items overlap, none can."""
+    if type(x) is not np.ndarray or x.nbytes > _MOST_COPIED:
+        return False
+    extent = x.itemsize
+    for stride, length in (
+        () if x.flags.forc else sorted(zip(map(abs, x.strides), x.shape, strict=True))
+    ):
+        if length > 1 and stride < extent:
+            return False
+        extent += stride * (length - 1)
+    return True
 
 
 def _shuffle(rng: GeneratorBase, x: Any, axis: int) -> None:

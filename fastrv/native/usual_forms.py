@@ -32,15 +32,17 @@ def _parameter(x: object, rule: Rule | None) -> object:
         array = rule.numbers("x", _unwrapped(x, wanted))
     else:  # the law reads it in its own way, so only an array may change
         array = np.asarray(x) if rule.core_ndim and hasattr(x, "__array__") else x
-    if type(array) is not np.ndarray or array.dtype == wanted or array.size > _LONGEST:
+    if type(array) is not np.ndarray or array.dtype == wanted:
         return array
     if rule.kind is float:  # a vector's rule may depend on its precision
         is_safe = array.dtype.kind in ("iub" if rule.core_ndim else "iubf")
     elif array.dtype.kind == "u" and array.itemsize == 8:
-        is_safe = array.max(initial=0) <= INT64_MAX
+        is_safe = array.size <= _LONGEST and array.max(initial=0) <= INT64_MAX
     else:
         is_safe = array.dtype.kind in ("iub" if rule.broadcasts else "iu")
-    return array.astype(wanted) if is_safe else array
+    if is_safe and array.size <= _LONGEST:
+        return array.astype(wanted)
+    return x if type(x) is np.ndarray else array  # a new array each time would call again for ever
 
 
 def in_usual_form(
@@ -51,7 +53,8 @@ def in_usual_form(
     if _READ_NATIVELY.issuperset(map(type, given)):
         return None
     try:
-        usual = [_unwrapped(size, I64), *map(_parameter, parameters, rules)]
+        lengths = _unwrapped(size, I64) if getattr(size, "ndim", 0) == 1 else size
+        usual = [lengths, *map(_parameter, parameters, rules)]
     except (TypeError, ValueError, OverflowError):
         return None
     return usual if any(map(operator.is_not, usual, given)) else None

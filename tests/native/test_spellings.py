@@ -118,3 +118,35 @@ def test_narrow_numbers_and_arrays_of_no_axes_are_read_whole(kind):
     assert draws(*boxed) == draws(*(x[()] for x in boxed)) == draws(*limits)
     for real in "f4", "f8", ">f8":
         assert {fastrv.default_rng(1).normal(np.array(-2.5, real), 0) for _ in range(7)} == {-2.5}
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "integers(0, [2**64, 5], dtype='u8')",
+        "integers(np.array([2.0**64, 5]), dtype='u8')",
+        "integers([-1, 2**63], 2**64)",
+        "normal(size=_series([]).to_frame().reindex(columns=[2, 3]).astype(int))",
+    ],
+)
+def test_what_has_no_usual_form_ends_as_on_the_general_path(call):
+    def ending(*path):
+        try:
+            return repr(outcome(call, None, None, *path))
+        except ValueError as error:
+            return str(error)
+
+    assert {ending() for _ in range(7)} == {ending(general_only)}
+
+
+@pytest.mark.parametrize("window", [4, (2, 2)], ids=str)
+def test_a_view_that_overlaps_itself_is_shuffled_in_place(window, monkeypatch):
+    def shuffled(path=lambda rng: rng):
+        x = np.arange(12).reshape((12,) if window == 4 else (3, 4))
+        view = np.lib.stride_tricks.sliding_window_view(x, window, writeable=True)
+        path(fastrv.default_rng(1)).shuffle(view, 1)
+        return x.tobytes()
+
+    found = {shuffled() for _ in range(7)} | {shuffled(general_only)}
+    monkeypatch.setattr(permutations, "_MOST_COPIED", -1)
+    assert found == {shuffled(general_only)}
