@@ -50,6 +50,10 @@ def _edge(pdf: UserFunction, alive: float, dead: float) -> tuple[float, float]:
     return alive, dead
 
 
+def _is_round(x: float) -> bool:
+    return abs(x - float(f"{x:.6g}")) <= 1e-12 * abs(x)
+
+
 def _is_zero_by_range(pdf: UserFunction, alive: float, dead: float, centre: float) -> bool:
     """A formula that overflows or underflows can fall to 0 just as a step does."""
     beyond = np.array([dead])
@@ -60,8 +64,7 @@ def _is_zero_by_range(pdf: UserFunction, alive: float, dead: float, centre: floa
     # The numerator tends to overflow soon after the denominator. A true step is at a round number.
     if not np.isnan(pdf.unchecked(centre + (dead - centre) * np.linspace(1, 9, 64))).any():
         return False
-    edge = _edge(pdf, alive, dead)[0]
-    return abs(edge - float(f"{edge:.6g}")) > 1e-12 * abs(edge)
+    return not _is_round(_edge(pdf, alive, dead)[0])
 
 
 def _stair_place(pdf: UserFunction, x: np.ndarray, y: np.ndarray) -> float | None:
@@ -74,8 +77,13 @@ def _stair_place(pdf: UserFunction, x: np.ndarray, y: np.ndarray) -> float | Non
     is_jump = high - low > 1e-6 * high
     units = low[is_jump] / (high - low)[is_jump]
     is_stair = (abs(units - np.rint(units)) < 1e-3) & (units > 0.5)
-    is_flight = len(np.unique(np.rint(units[is_stair]))) >= _FEWEST_STAIRS and is_stair.mean() > 0.9
-    return float(places[is_jump][is_stair.argmax()]) if is_flight else None
+    if len(np.unique(np.rint(units[is_stair]))) < _FEWEST_STAIRS or is_stair.mean() < 0.9:
+        return None
+    # A histogram of small counts has such steps too, but at round numbers or even distances.
+    places = places[is_jump][is_stair]
+    widths = np.diff(places) / np.diff(places).min()
+    is_even = np.allclose(widths, np.rint(widths), rtol=0, atol=1e-6)
+    return None if is_even or any(map(_is_round, places[:3])) else float(places[0])
 
 
 def _coarse_place(pdf: UserFunction, x: np.ndarray, y: np.ndarray) -> float | None:

@@ -56,10 +56,22 @@ def test_a_density_that_leaves_float64_is_refused(pdf, support):
         I.from_pdf(pdf, support)
 
 
-def test_a_histogram_with_a_harmless_underflow_passes():
-    counts = np.array([3, 9, 4, 12, 7, 2, 15, 6, 11, 5, 13, 8.0])
-    table = I.from_pdf(lambda x: counts[x.astype(int)] + np.exp(-800 - x.astype(float)), (0, 12))
-    assert_inverts(table, lambda x: np.interp(x, range(13), np.cumsum([0, *counts]) / counts.sum()))
+@pytest.mark.parametrize(
+    "counts, edges",
+    [
+        ([3, 9, 4, 12, 7, 2], np.sqrt(np.arange(7) + 0.3)),
+        ([2, 3, 4, 5, 4], np.array([0, 1, 1.5, 3.2, 4, 9])),
+        ([2, 3, 4, 4, 5, 4], np.linspace(math.e, math.pi, 7)),
+    ],
+)
+def test_a_histogram_with_a_harmless_underflow_passes(counts, edges):
+    def pdf(x):
+        return np.take(counts, edges[1:-1].searchsorted(x)) + np.exp(-800 - x.astype(float))
+
+    masses = np.cumsum([0, *counts * np.diff(edges)])
+    assert_inverts(
+        I.from_pdf(pdf, edges[[0, -1]]), lambda x: np.interp(x, edges, masses / masses[-1])
+    )
 
 
 def test_a_true_step_to_zero_and_a_harmless_overflow_pass():
