@@ -20,9 +20,9 @@ def entries(folder):
 
 @pytest.fixture
 def package(tmp_path):
-    shutil.copytree(
-        ROOT / "fastrv", tmp_path / "fastrv", ignore=shutil.ignore_patterns("__pycache__")
-    )
+    ignore = shutil.ignore_patterns("__pycache__")
+    # Wine lacks the call behind the usual way to copy.
+    shutil.copytree(ROOT / "fastrv", tmp_path / "fastrv", ignore=ignore, copy_function=shutil.copy)
     return tmp_path / "fastrv"
 
 
