@@ -30,17 +30,24 @@ _STANDARD = "{}, size, dtype, out"
 _range_of = lru_cache(maxsize=64)(laws.Integers)
 
 
-def _integers(rng: GeneratorBase, size: Size, dtype: DType, out: Out, *bounds: object) -> Drawn:
+def _integers(
+    rng: GeneratorBase,
+    size: Size,
+    dtype: DType,
+    out: Out,
+    low: object,
+    high: object,
+    endpoint: object,
+) -> Drawn:
     """The general path, with NumPy's types of result."""
     if dtype is INT64_OR_OUT:
         dtype = np.int64 if out is None else None
     if size is not None and 0 in as_shape(size):
-        bounds = 0, 1, False  # NumPy lets an empty range fill an empty array
-    low, high, endpoint = bounds
+        low, high, endpoint = 0, 1, False  # NumPy lets an empty range fill an empty array
     if type(low) is int and (type(high) is int or high is None) and type(endpoint) is bool:
-        value = SAMPLE.call(rng, rng._cell, size, dtype, out, _range_of(*bounds))
+        value = SAMPLE.call(rng, rng._cell, size, dtype, out, _range_of(low, high, endpoint))
     else:
-        value = draw(laws.Integers, rng, size, dtype, out, *bounds)
+        value = draw(laws.Integers, rng, size, dtype, out, low, high, endpoint)
     if isinstance(value, np.ndarray) or dtype is int or dtype is bool:
         return value
     return np.dtype(dtype or np.int64).type(value)

@@ -119,12 +119,11 @@ class LawEntry(Entry):
         )
 
     def _declined(self, rng: object, cell: int, *arguments: object) -> object:
-        size, dtype, out, *given = arguments
         if signature := self._words.item(_MISSING):
             self._words[_MISSING] = 0
-        elif usual := in_usual_form(self.builders.rules, size, given):
+        elif usual := in_usual_form(self.builders.rules, arguments):
             with suppress(ValueError):  # raised again below, in terms of what was given
-                return self.call(rng, cell, usual[0], dtype, out, *usual[1:])
+                return self.call(rng, cell, *usual)
         result = self._general(rng, *arguments)
         if signature:  # a kind of call that is refused gets no builder
             self._add(signature)

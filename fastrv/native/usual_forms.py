@@ -45,16 +45,18 @@ def _parameter(x: object, rule: Rule | None) -> object:
     return x if type(x) is np.ndarray else array  # a new array each time would call again for ever
 
 
-def in_usual_form(
-    rules: Sequence[Rule | None], size: object, parameters: Sequence[object]
-) -> list[object] | None:
-    """The size and the parameters; or None if none has a better form."""
-    given = size, *parameters
-    if _READ_NATIVELY.issuperset(map(type, given)):
-        return None
+def in_usual_form(rules: Sequence[Rule | None], given: Sequence[object]) -> list[object] | None:
+    """`size`, `dtype`, `out` and the parameters; or None if none has a better form."""
+    for x in given[3:]:
+        if type(x) not in _READ_NATIVELY:
+            break
+    else:
+        if type(given[0]) in _READ_NATIVELY:
+            return None
+    size, dtype, out, *parameters = given
     try:
         lengths = _unwrapped(size, I64) if getattr(size, "ndim", 0) == 1 else size
-        usual = [lengths, *map(_parameter, parameters, rules)]
+        usual = [lengths, dtype, out, *map(_parameter, parameters, rules)]
     except (TypeError, ValueError, OverflowError):
         return None
     return usual if any(map(operator.is_not, usual, given)) else None
