@@ -121,7 +121,7 @@ _OTHER_EXTENSIONS = {"bin": "raw", "pq": "parquet"}
 
 def _descriptor(path: str) -> tuple[bool, int] | None:
     """For a name such as /dev/stdout: whether the open file is this process's, and its number."""
-    for _ in range(40):
+    for _ in range(40 if os.name == "posix" else 0):
         folder, name = os.path.split(os.path.abspath(path))
         folder = os.path.realpath(folder)
         if name.isdecimal() and (
@@ -214,7 +214,7 @@ def _open(path: str) -> Iterator[BinaryIO]:
         ):
             yield device
         return
-    target = os.path.realpath(path)
+    target = os.path.realpath(path) if os.path.islink(path) else path
     if os.path.exists(target) and not os.access(target, os.W_OK):
         raise PermissionError("the file is read-only")
     draft = os.path.join(os.path.dirname(target), f".fastrv-{os.urandom(6).hex()}.tmp")
