@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import platform
 import subprocess
 import sys
 import tracemalloc
@@ -23,6 +24,7 @@ ROOT = Path(__file__).resolve().parent.parent
 # About a thousand fits share this level, so a right library fails for one seed in a thousand.
 LEVEL = 1e-6
 DRAWS = 2**21
+IS_X86 = platform.machine() in ("x86_64", "AMD64")
 
 ENGINES = {
     "xoshiro": lambda: fastrv.Xoshiro(2026),

@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import platform
 import re
 
 import pytest
@@ -13,7 +12,7 @@ from fastrv.compiler import routine
 from fastrv.core import draw, formula
 from fastrv.maths import elementary
 from tests import digests
-from tests.support import python
+from tests.support import IS_X86, python
 
 FIXTURES = digests.FILE.parent
 
@@ -23,7 +22,7 @@ def test_every_digest_is_as_pinned():
     assert json.loads(digests.FILE.read_text()) == found
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 processors")
+@pytest.mark.skipif(not IS_X86, reason="these are x86 processors")
 @pytest.mark.parametrize(
     "cpu, features, step",
     [

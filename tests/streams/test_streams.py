@@ -5,7 +5,6 @@ import itertools
 import json
 import math
 import pickle
-import platform
 
 import numba
 import numpy as np
@@ -23,6 +22,7 @@ from tests import jitted
 from tests.cases import DEFAULTS
 from tests.jitted import PLAIN_CASES, draws
 from tests.support import (
+    IS_X86,
     assert_counts,
     assert_fits,
     assert_independent,
@@ -395,7 +395,7 @@ def test_cached_disabled_and_other_processors_give_the_same_values(tmp_path):
     values, hits = python(script).stdout.splitlines()
     assert hits == "0" and python(script).stdout == f"{values}\n1\n"
     assert python(script, NUMBA_DISABLE_JIT="1").stdout == f"{values}\nplain\n"
-    if platform.machine() == "x86_64":
+    if IS_X86:
         assert (
             python(script, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="").stdout
             == f"{values}\n0\n"
@@ -424,7 +424,7 @@ def test_digests_and_pickles_are_as_pinned():
         assert [streams.start(1).gamma(2.5), started.normal(), started.random()] == expected
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 processors")
+@pytest.mark.skipif(not IS_X86, reason="these are x86 processors")
 @pytest.mark.parametrize(
     "cpu, features",
     [("haswell", "+avx2,+fma"), pytest.param("generic", "", marks=pytest.mark.slow)],
