@@ -67,14 +67,17 @@ def _is_zero_by_range(pdf: UserFunction, alive: float, dead: float, centre: floa
     return not _is_round(_edge(pdf, alive, dead)[0])
 
 
-def _stair_place(pdf: UserFunction, x: np.ndarray, y: np.ndarray) -> float | None:
-    """A subnormal factor steps from k to k + 1 of its units, whatever it is multiplied by."""
+def _stair_place(pdf: UserFunction, x: np.ndarray, y: np.ndarray, least: float) -> float | None:
+    """A subnormal factor steps from k to k + 1 of its units, whatever it is multiplied by.
+
+    Steps below the height `least`, as in the tails between two peaks, do no harm.
+    """
     if not (places := jumps(pdf.unchecked, x, y)).size:
         return None
     low, high = np.sort(
         np.array([pdf.unchecked(at) for at in (np.nextafter(places, -np.inf), places)], float), 0
     )
-    is_jump = high - low > 1e-6 * high
+    is_jump = (high - low > 1e-6 * high) & (high > least)
     units = low[is_jump] / (high - low)[is_jump]
     is_stair = (abs(units - np.rint(units)) < 1e-3) & (units > 0.5)
     if len(np.unique(np.rint(units[is_stair]))) < _FEWEST_STAIRS or is_stair.mean() < 0.9:
@@ -96,7 +99,8 @@ def _coarse_place(pdf: UserFunction, x: np.ndarray, y: np.ndarray) -> float | No
     if "underflow" not in _troubles(pdf, x[picks]):
         return None
     if (wide := _with_more_range(pdf, x[picks])) is None or wide.itemsize <= 8:
-        return _stair_place(pdf, x[picks[0] : picks[-1]], y[picks[0] : picks[-1]])
+        bulk = slice(picks[0], picks[-1])
+        return _stair_place(pdf, x[bulk], y[bulk], np.median(y[picks]) / 1000)
     errors = abs((ratios := wide / y[picks]) / np.median(ratios) - 1)
     return float(x[picks[errors.argmax()]]) if errors.mean() > 1e-7 else None
 

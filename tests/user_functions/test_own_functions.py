@@ -74,6 +74,11 @@ def test_a_histogram_with_a_harmless_underflow_passes(counts, edges):
     )
 
 
+def test_tails_that_underflow_between_two_peaks_pass():
+    table = I.from_pdf(lambda x: sum(np.exp(-((x.astype(float) - m) ** 2) / 2) for m in (0, 100)))
+    assert_inverts(table, lambda x: (special.ndtr(x) + special.ndtr(x - 100)) / 2)
+
+
 def test_a_true_step_to_zero_and_a_harmless_overflow_pass():
     cut = I.from_pdf(lambda x: np.where(x < 3, np.exp(x), 0) + 0 * np.exp(-900 * x), (0, inf))
     assert_inverts(cut, lambda x: np.expm1(x) / math.expm1(3))
