@@ -1,6 +1,5 @@
 """Compilation, the disk cache and start-up, each in fresh processes."""
 
-import platform
 import shutil
 import subprocess
 import sys
@@ -8,7 +7,7 @@ import sys
 import pytest
 
 import fastrv
-from tests.support import ROOT, environment, python
+from tests.support import IS_X86, ROOT, environment, python
 
 DRAW = "import fastrv; print(fastrv.default_rng(1).exponential())"
 EXPECTED = f"{fastrv.default_rng(1).exponential()}\n"
@@ -111,8 +110,10 @@ def test_each_level_of_optimisation_has_its_own_entries(tmp_path):
 
 _FLUSHING = """
 import ctypes, sys
-libc, mode = ctypes.CDLL(None), (ctypes.c_uint32 * 8)()
-if sys.argv[1] == "flush":
+if sys.argv[1] == "flush" and sys.platform == "win32":
+    ctypes.cdll.ucrtbase._controlfp(0x1000000, 0x3000000)
+elif sys.argv[1] == "flush":
+    libc, mode = ctypes.CDLL(None), (ctypes.c_uint32 * 8)()
     libc.fegetenv(mode)
     mode[7] |= 0x8040
     libc.fesetenv(mode)
@@ -133,14 +134,11 @@ for x in (
     f.transforms.normal_ppf(tiny),
 ):
     print(hashlib.sha256(x).hexdigest())
-libc.fegetenv(mode)
-assert bool(mode[7] & 0x8040) == (sys.argv[1] == "flush")
+assert (2 * tiny[0] == 0) == (sys.argv[1] == "flush")
 """
 
 
-@pytest.mark.skipif(
-    (sys.platform, platform.machine()) != ("linux", "x86_64"), reason="it sets x86's MXCSR"
-)
+@pytest.mark.skipif(sys.platform == "darwin" or not IS_X86, reason="it sets x86's MXCSR")
 def test_flush_to_zero_changes_no_rule_value_or_cached_kernel(tmp_path):
     expected = python("-c", _FLUSHING, "plain").stdout
     assert expected.startswith("p <= 0")

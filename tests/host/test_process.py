@@ -3,7 +3,6 @@
 import ctypes
 import os
 import pickle
-import platform
 import sys
 
 import numpy as np
@@ -11,11 +10,10 @@ import pytest
 
 import fastrv
 import fastrv.dask
-from tests.support import python
+from tests.support import IS_X86, python
 
-on_x86_linux = pytest.mark.skipif(
-    (sys.platform, platform.machine()) != ("linux", "x86_64"), reason="the modes' codes are x86's"
-)
+on_x86 = pytest.mark.skipif(not IS_X86, reason="the modes' codes are x86's")
+_UP, _LIBRARY = (0x200, "ucrtbase") if os.name == "nt" else (0x800, None)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork")
@@ -42,12 +40,12 @@ print({{os.waitpid(child, 0)[1] for child in children}})
     assert python("-c", code, **cache).stdout == "{0}\n"
 
 
-@on_x86_linux
-@pytest.mark.parametrize("mode", [0x400, 0x800, 0xC00])
+@on_x86
+@pytest.mark.parametrize("mode", [_UP // 2, _UP, _UP // 2 * 3])
 def test_the_rounding_mode_changes_nothing(mode):
-    code = """
+    code = f"""
 import ctypes, hashlib, sys, numpy as np, scipy.stats
-libc, mode = ctypes.CDLL(None), int(sys.argv[1])
+libc, mode = ctypes.CDLL({_LIBRARY!r}), int(sys.argv[1])
 libc.fesetround(mode)
 import fastrv
 rng, digest = fastrv.default_rng(1, threads=2), hashlib.sha256()
@@ -62,11 +60,11 @@ print(digest.hexdigest())
     assert python("-c", code, mode).stdout == python("-c", code, 0).stdout
 
 
-@on_x86_linux
+@on_x86
 def test_a_stream_in_python_ignores_the_rounding_mode(rng):
-    libc, streams = ctypes.CDLL(None), rng.streams(1)
+    libc, streams = ctypes.CDLL(_LIBRARY), rng.streams(1)
     expected = [streams.start(0).gamma(shape) for shape in range(1, 9)]
-    libc.fesetround(0x800)
+    libc.fesetround(_UP)
     try:
         assert [streams.start(0).gamma(shape) for shape in range(1, 9)] == expected
     finally:
