@@ -86,7 +86,9 @@ class Pointer:
         return value
 
     def store(self, offset: Vec | int, value: Vec) -> None:
-        builder().store(value.value, self._at(offset, value.lanes), align=1)
+        # A value of another dtype is stored as its bits, also where pointers are typed.
+        place = builder().bitcast(self._at(offset, value.lanes), pointer_to(value.value.type))
+        builder().store(value.value, place, align=1)
 
     def __getitem__(self, offset: Vec | int) -> Vec:
         return self.load(offset)
