@@ -15,7 +15,7 @@ EXTRAS_bench := [bench,peers]
 
 .venv-%/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/python -m pip install --quiet --no-compile --editable ".$(EXTRAS_$*)"
+	.venv-$*/bin/python -m pip install --quiet --editable ".$(EXTRAS_$*)"
 	touch $@
 
 demo: .venv-demo/ready
