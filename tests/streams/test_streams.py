@@ -425,10 +425,8 @@ def test_digests_and_pickles_are_as_pinned():
 
 
 @pytest.mark.skipif(not IS_X86, reason="these are x86 processors")
-@pytest.mark.parametrize(
-    "cpu, features",
-    [("haswell", "+avx2,+fma"), pytest.param("generic", "", marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("cpu, features", [("haswell", "+avx2,+fma"), ("generic", "")])
 def test_other_processors_give_the_same_bits(cpu, features):
     code = "import json; from tests.jitted import digests; print(json.dumps(digests()))"
     found = python("-c", code, NUMBA_CPU_NAME=cpu, NUMBA_CPU_FEATURES=features).stdout
