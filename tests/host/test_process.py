@@ -18,7 +18,7 @@ _UP, _LIBRARY = (0x200, "ucrtbase") if os.name == "nt" else (0x800, None)
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork")
 @pytest.mark.parametrize("draw", ["rng.normal(size=9)", "rng.categorical([1, 2])"])
-@pytest.mark.parametrize("is_cold", [False, True])
+@pytest.mark.parametrize("is_cold", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_fork_at_any_time_during_the_first_draw(draw, is_cold, tmp_path):
     code = f"""
 import os, signal, threading, time, fastrv

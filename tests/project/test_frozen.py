@@ -26,7 +26,7 @@ def test_every_digest_is_as_pinned():
 @pytest.mark.parametrize(
     "cpu, features, step",
     [
-        ("haswell", "+avx2,+fma", 4),
+        ("haswell", "+avx2,+fma", 16),
         pytest.param("haswell", "+avx2,+fma", 1, marks=pytest.mark.slow),
         pytest.param("generic", "", 4, marks=pytest.mark.slow),
     ],

@@ -334,7 +334,7 @@ def test_wrong_types_and_engines_are_refused(rng):
     assert old.position == 0
 
 
-@pytest.mark.parametrize("layer", ["default", "workqueue"])
+@pytest.mark.parametrize("layer", ["default", pytest.param("workqueue", marks=pytest.mark.slow)])
 def test_a_failure_in_any_thread_of_prange_raises(layer):
     code = """
 import numba, numpy as np, pytest, threading, fastrv

@@ -205,7 +205,7 @@ class _Conditioned:
             1,
             marks=pytest.mark.slow,
         ),
-        (lambda u: 7 * u % 1, stats.uniform(), 0.3, 0.31),
+        pytest.param(lambda u: 7 * u % 1, stats.uniform(), 0.3, 0.31, marks=pytest.mark.slow),
         (lambda u: abs(2 * u - 1), stats.uniform(), 0, 1e-6),
     ],
 )
