@@ -10,6 +10,7 @@ import numpy as np
 
 from ..tracer.gate import is_judging
 from ..user_functions.calling import UserFunction
+from .grids import is_round
 from .scans import jumps, masses_of, span_of
 
 _MOST_PLACES, _FEWEST_STAIRS = 64, 3
@@ -50,10 +51,6 @@ def _edge(pdf: UserFunction, alive: float, dead: float) -> tuple[float, float]:
     return alive, dead
 
 
-def _is_round(x: float) -> bool:
-    return abs(x - float(f"{x:.6g}")) <= 1e-12 * abs(x)
-
-
 def _is_zero_by_range(pdf: UserFunction, alive: float, dead: float, centre: float) -> bool:
     """A formula that overflows or underflows can fall to 0 just as a step does."""
     beyond = np.array([dead])
@@ -64,7 +61,7 @@ def _is_zero_by_range(pdf: UserFunction, alive: float, dead: float, centre: floa
     # The numerator tends to overflow soon after the denominator. A true step is at a round number.
     if not np.isnan(pdf.unchecked(centre + (dead - centre) * np.linspace(1, 9, 64))).any():
         return False
-    return not _is_round(_edge(pdf, alive, dead)[0])
+    return not is_round(_edge(pdf, alive, dead)[0])
 
 
 def _stair_place(pdf: UserFunction, x: np.ndarray, y: np.ndarray, least: float) -> float | None:
@@ -86,7 +83,7 @@ def _stair_place(pdf: UserFunction, x: np.ndarray, y: np.ndarray, least: float) 
     places = places[is_jump][is_stair]
     widths = np.diff(places) / np.diff(places).min()
     is_even = np.allclose(widths, np.rint(widths), rtol=0, atol=1e-6)
-    return None if is_even or any(map(_is_round, places[:3])) else float(places[0])
+    return None if is_even or any(map(is_round, places[:3])) else float(places[0])
 
 
 def _coarse_place(pdf: UserFunction, x: np.ndarray, y: np.ndarray) -> float | None:

@@ -14,7 +14,17 @@ from ..user_functions.calling import OnArrays, UserFunction
 from ..user_functions.integer_cuts import require_uncut
 from .float_range import lost_place
 from .gate import Promise, Witness, admit
-from .grids import TINY, Interval, close_runs, grid, merged, octaves, scan_points, scan_runs
+from .grids import (
+    TINY,
+    Interval,
+    close_runs,
+    grid,
+    is_round,
+    merged,
+    octaves,
+    scan_points,
+    scan_runs,
+)
 from .interpolation import Aim, fit_inverse, normalised
 from .inverse import Inverse
 from .logarithms import survey_logarithm
@@ -183,8 +193,7 @@ def _is_cut_from_a_wider_law(cdf: UserFunction, low: float, tolerance: float) ->
         return False
     if not (abs(beyond) > tolerance).any():
         return True
-    is_round = abs(root - float(f"{root:.6g}")) <= 1e-12 * max(abs(root), abs(low))
-    return low != 0 and (is_round or not (beyond < -tolerance).any())
+    return low != 0 and (is_round(root, low) or not (beyond < -tolerance).any())
 
 
 def from_cdf(function: OnArrays, support: Interval, tolerance: float) -> Admitted:

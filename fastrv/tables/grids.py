@@ -106,3 +106,8 @@ def share_rounded_up(before: np.ndarray, mass: np.ndarray, after: np.ndarray) ->
     """
     share = np.where(before < after, mass / (mass + before), after / (mass + after))
     return np.where(np.isfinite(share), share, 0.5).clip(0, 1)
+
+
+def is_round(x: float, scale: float = 0.0) -> bool:
+    """Whether six digits give it, up to the rounding of a number of its size or of `scale`."""
+    return abs(x - float(f"{x:.6g}")) <= 1e-12 * max(abs(x), abs(scale))
